@@ -1,0 +1,1 @@
+"""Statistics in, coefficients and certificate out."""
