@@ -1,0 +1,71 @@
+"""Checks of the arguments that the layers, the optimizers and the functions share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tvlds.errors import InputError
+from tvlds.moments import as_tensor
+
+
+def as_count(value: Any, name: str, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
+        raise InputError(f"{name} is {value!r}, but it must be a whole number, at least {minimum}.")
+    return int(value)
+
+
+def as_real(values: Any, name: str) -> Tensor:
+    """A floating-point tensor; whole numbers become float64."""
+    try:
+        tensor = as_tensor(values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{name} must be a number, a tensor or an array, not {type(values).__name__}."
+        ) from error
+    if tensor.is_complex():
+        raise InputError(f"{name} is complex, but it must be real.")
+    return tensor if tensor.is_floating_point() else tensor.double()
+
+
+def can_read(tensor: Tensor) -> bool:
+    """Whether a check may branch on the values, which a traced or a meta tensor has not."""
+    return not (torch.compiler.is_compiling() or tensor.is_meta)
+
+
+def check_finite(tensor: Tensor, name: str, remedy: str = "") -> None:
+    # A finite sum proves every term finite, in one pass and without a mask.
+    if tensor.detach().sum().isfinite():
+        return
+    bad = (~tensor.isfinite()).nonzero()
+    if len(bad):
+        place = bad[0].tolist()
+        raise InputError(
+            f"{name}{place} is {tensor[tuple(place)].item()}, but it must be finite. {remedy}".strip()
+        )
+
+
+def as_lam(lam: Any, shape: Sequence[int]) -> Tensor:
+    """Check λ and broadcast it to one node's coefficients, keeping its gradient."""
+    lam = torch.tensor(lam, dtype=torch.float64) if isinstance(lam, float) else as_real(lam, "lam")
+    if can_read(lam):
+        bad = lam.detach()[~(lam.isfinite() & (lam >= 0))]
+        if len(bad):
+            verb = "holds" if lam.ndim else "is"
+            raise InputError(f"lam {verb} {bad[0].item()}, but it must be finite and not negative.")
+    pairs = zip(reversed(lam.shape), reversed(shape), strict=False)
+    if lam.ndim > len(shape) or any(given not in (1, needed) for given, needed in pairs):
+        raise InputError(
+            f"lam has shape {list(lam.shape)}, but it must be a number or broadcast to one "
+            f"node's coefficients, {list(shape)}."
+        )
+    return lam.expand(tuple(shape))
+
+
+def check_radius(max_radius: float) -> None:
+    if not max_radius > 0:
+        raise InputError(f"max_radius is {max_radius}, but it must be positive; 0.99 is usual.")

@@ -1,0 +1,171 @@
+"""The model: one linear dynamical system per node of a graph, as a PyTorch layer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from tvlds.arguments import as_count, as_lam, as_real
+from tvlds.dynamics import limit_radius, predict, roll_out, spectral_radius
+from tvlds.errors import InputError
+from tvlds.graph import Graph
+from tvlds.moments import check_lags, regressors
+from tvlds.series import NodeSeries, read_series
+
+
+class GraphLDS(nn.Module):
+    """A linear system per node, x[l, t+1] = A[l] z[l, t] + B[l] u[l, t] + b[l].
+
+    z stacks the last `lags` states, newest first, and u holds the exogenous inputs. The graph
+    plays no part in a prediction: it says which nodes' coefficients `total_variation` compares.
+    All coefficients start at zero, so construction draws no random numbers.
+
+    A series is a tensor or an array [..., nodes, time, dim] in which NaN means missing, or a PyG
+    `Data` or `Batch` that holds one as `x` (and its inputs as `inputs`). Results have the series'
+    dtype and layout.
+
+    Args:
+        num_nodes: nodes of the graph
+        dim: variables per node
+        edge_index: [2, edges]; an edge counts once, whether listed in one direction or both
+        edge_weight: [edges], non-negative; 1 by default
+        lags: past states that a prediction uses
+        bias: whether to add an intercept
+        input_dim: exogenous inputs per node
+
+    Attributes:
+        A: [nodes, dim, lags * dim]
+        B: [nodes, dim, input_dim], or None without inputs
+        b: [nodes, dim], or None without a bias
+    """
+
+    def __init__(
+        self,
+        num_nodes: int,
+        dim: int,
+        edge_index: Any,
+        edge_weight: Any = None,
+        lags: int = 1,
+        bias: bool = False,
+        input_dim: int = 0,
+    ) -> None:
+        super().__init__()
+        self.num_nodes = as_count(num_nodes, "num_nodes")
+        self.dim = as_count(dim, "dim")
+        self.lags = as_count(lags, "lags")
+        self.input_dim = as_count(input_dim, "input_dim", minimum=0)
+        self.graph = Graph.from_edge_index(edge_index, self.num_nodes, edge_weight)
+
+        rows = (self.num_nodes, self.dim)
+        self.A = nn.Parameter(torch.zeros(*rows, self.lags * self.dim))
+        self.B = nn.Parameter(torch.zeros(*rows, self.input_dim)) if self.input_dim else None
+        self.b = nn.Parameter(torch.zeros(rows)) if bias else None
+
+    @property
+    def num_features(self) -> int:
+        """Regressors per prediction: the lagged states, the inputs and the bias."""
+        return self.lags * self.dim + self.input_dim + (self.b is not None)
+
+    def _blocks(self) -> list[tuple[nn.Parameter, slice]]:
+        """Each parameter with its columns of `coefficients()`."""
+        states = self.lags * self.dim
+        blocks = [
+            (self.A, slice(0, states)),
+            (self.B, slice(states, states + self.input_dim)),
+            (self.b, slice(states + self.input_dim, None)),
+        ]
+        return [(parameter, columns) for parameter, columns in blocks if parameter is not None]
+
+    def coefficients(self) -> Tensor:
+        """A, B and b side by side: [nodes, dim, features]. Differentiable."""
+        return torch.cat([torch.atleast_3d(parameter) for parameter, _ in self._blocks()], dim=-1)
+
+    @torch.no_grad()
+    def set_coefficients(self, coef: Any) -> None:
+        """Copy [nodes, dim, features] into A, B and b, which keep their dtype and device."""
+        coef = as_real(coef, "coef")
+        shape = [self.num_nodes, self.dim, self.num_features]
+        if list(coef.shape) != shape:
+            raise InputError(
+                f"coef has shape {list(coef.shape)}, but this model needs {shape}: [nodes, dim, "
+                "features], with the columns of A, then those of B, then b."
+            )
+        for parameter, columns in self._blocks():
+            parameter.copy_(coef[..., columns].reshape(parameter.shape))
+
+    def forward(self, x: Any, inputs: Any = None) -> Tensor:
+        """Predict one step ahead from every window of `lags` states.
+
+        Args:
+            x: [..., nodes, time, dim]
+            inputs: [..., nodes, time, input_dim]; inputs[t] drives x[t + 1]
+
+        Returns:
+            [..., nodes, time - lags + 1, dim]. Entry t predicts x[t + lags], so the last lies
+            beyond the series. It is NaN where its window has a gap; gradients stay finite.
+        """
+        series = self._read(x, inputs)
+        return series.restore(predict(self.coefficients(), self._regressors(series)))
+
+    def forecast(self, x: Any, steps: int, inputs: Any = None) -> Tensor:
+        """Continue the series by feeding predictions back in.
+
+        Args:
+            x: [..., nodes, time, dim]; a node with a gap in its last `lags` states gets NaN
+            steps: how far to go
+            inputs: [..., nodes, time + steps - 1, input_dim]: past inputs, then future ones
+
+        Returns:
+            [..., nodes, steps, dim]
+        """
+        steps = as_count(steps, "steps")
+        series = self._read(x, inputs, steps)
+        bias = self.b is not None
+        return series.restore(roll_out(self.coefficients(), series, steps, self.lags, bias))
+
+    def loss(self, x: Any, inputs: Any = None) -> Tensor:
+        """The data term (1 / 2m) Σ ‖x[l, t+1] − prediction‖², over every complete transition."""
+        series = self._read(x, inputs)
+        check_lags(self.lags, series.x.shape[-2], self.lags + 1)
+        z, y = self._regressors(series)[..., :-1, :], series.x[..., self.lags :, :]
+        gap = z.isnan().any(-1, keepdim=True) | y.isnan().any(-1, keepdim=True)
+        residuals = y.masked_fill(gap, 0) - predict(self.coefficients(), z.masked_fill(gap, 0))
+        return residuals.square().sum() / (2 * self.num_nodes)
+
+    def total_variation(self, lam: Any = 1.0) -> Tensor:
+        """The penalty Σ w[l, k] ‖coefficients[l] − coefficients[k]‖₁ over the edges.
+
+        Args:
+            lam: a factor, or one per coefficient (it broadcasts to [dim, features])
+        """
+        coef = self.coefficients()
+        lam = as_lam(lam, coef.shape[1:]).to(coef)
+        source, target = torch.tensor(self.graph.edges, device=coef.device)
+        jumps = (coef.index_select(0, source) - coef.index_select(0, target)).abs()
+        return (coef.new_tensor(self.graph.weight)[:, None, None] * jumps * lam).sum()
+
+    def spectral_radius(self) -> Tensor:
+        """Each node's largest eigenvalue modulus, [nodes]. Below 1, its forecasts stay bounded."""
+        return spectral_radius(self.A)
+
+    @torch.no_grad()
+    def stabilize(self, max_radius: float = 0.99) -> None:
+        """Shrink the eigenvalues of every node whose spectral radius exceeds `max_radius`.
+
+        Other nodes are untouched, and nodes that had the same A still do.
+        """
+        self.A.copy_(limit_radius(self.A, max_radius))
+
+    def extra_repr(self) -> str:
+        return (
+            f"num_nodes={self.num_nodes}, dim={self.dim}, edges={self.graph.num_edges}, "
+            f"lags={self.lags}, bias={self.b is not None}, input_dim={self.input_dim}"
+        )
+
+    def _read(self, x: Any, inputs: Any, steps: int = 1) -> NodeSeries:
+        return read_series(x, inputs, self.num_nodes, self.dim, self.lags, self.input_dim, steps)
+
+    def _regressors(self, series: NodeSeries) -> Tensor:
+        return regressors(series.x, self.lags, self.b is not None, series.inputs)
