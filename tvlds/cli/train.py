@@ -1,0 +1,45 @@
+"""`tvlds-train`, which is `python train.py` in a checkout."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from tvlds.cli.errors import user_errors
+from tvlds.cli.overrides import config_dir, explained_config_errors, quote_text
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the program on `argv`, by default the command line."""
+    original = sys.argv
+    with user_errors("tvlds-train"), explained_config_errors():
+        # Hydra takes its arguments from sys.argv and from nowhere else.
+        sys.argv = [original[0], *map(quote_text, original[1:] if argv is None else argv)]
+        try:
+            hydra.main(str(config_dir()), config_name="config", version_base="1.3")(_job)()
+        finally:
+            sys.argv = original
+
+
+def _job(cfg: DictConfig) -> None:
+    """One job of Hydra's. The imports are late so that --help and mistakes answer at once."""
+    job = HydraConfig.get()
+    if job.runtime.choices.get("experiment") is not None:
+        from tvlds.cli.study import run_study
+
+        run_study(cfg)
+        return
+
+    from tvlds.cli.settings import check_settings
+
+    check_settings(cfg)
+    from tvlds.cli.run import run
+
+    directory = Path(str(cfg.output_dir)).expanduser()
+    run(cfg, directory / str(job.job.num) if job.mode == RunMode.MULTIRUN else directory)

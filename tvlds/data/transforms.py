@@ -1,0 +1,98 @@
+"""The invertible change of units between a user's data and what the model is fitted on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from tvlds.errors import InputError
+
+CENTERS = ("node", "global", "none")
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """y = (g(x) − offset) / scale, where g is the identity or a signed logarithm.
+
+    The map is increasing in every entry, so `inverse` carries quantiles, and with them the ends
+    of an interval, back to the user's units. NaN stays NaN.
+
+    Attributes:
+        offset: [nodes, dim]
+        scale: [dim]. Shared by all nodes, so that neighbours' coefficients stay comparable.
+        log: whether g(x) = sign(x) log(1 + |x|), which also takes zero and negative readings.
+    """
+
+    offset: Tensor
+    scale: Tensor
+    log: bool = False
+
+    @classmethod
+    def identity(cls, num_nodes: int, dim: int) -> Transform:
+        """The transform that changes nothing."""
+        offset = torch.zeros(num_nodes, dim, dtype=torch.float64)
+        return cls(offset, torch.ones(dim, dtype=torch.float64))
+
+    @classmethod
+    def fit(
+        cls, train: Tensor, center: str = "node", scale: bool = True, log: bool = False
+    ) -> Transform:
+        """Estimate the transform from training data, and from nothing else.
+
+        Args:
+            train: [nodes, time, dim], NaN where missing.
+            center: subtract each node's own mean ("node"), the mean over all nodes ("global")
+                or nothing ("none"). A node without data takes the mean over all nodes.
+            scale: divide each variable by its root mean square after centring.
+            log: take the signed logarithm first.
+        """
+        if center not in CENTERS:
+            raise InputError(f"center must be one of {', '.join(CENTERS)}, not {center!r}.")
+        num_nodes, _, dim = train.shape
+        transform = replace(cls.identity(num_nodes, dim), log=log)
+        if center == "none" and not scale:
+            return transform
+
+        values = transform(train.double())
+        offset = transform.offset
+        if center != "none":
+            overall = values.nanmean(dim=(0, 1)).nan_to_num().expand(num_nodes, dim)
+            own = values.nanmean(dim=1) if center == "node" else overall
+            offset = torch.where(own.isnan(), overall, own)
+        spread = transform.scale
+        if scale:
+            spread = (values - offset[:, None]).square_().nanmean(dim=(0, 1)).sqrt()
+            # Centring a constant variable leaves rounding error, which must not be blown up.
+            varies = spread > 1e-12 * offset.abs().amax(dim=0)
+            spread = torch.where(varies, spread, 1.0)
+        return cls(offset, spread, log)
+
+    @property
+    def is_identity(self) -> bool:
+        return not (self.log or self.offset.any() or (self.scale != 1).any())
+
+    def __call__(self, x: Tensor) -> Tensor:
+        """Map [..., nodes, time, dim] to the model's units. The identity returns `x` itself."""
+        if self.is_identity:
+            return x
+        if self.log:
+            x = x.sign() * x.abs().log1p()
+        return (x - self.offset.to(x)[:, None]).div_(self.scale.to(x))
+
+    def inverse(self, y: Tensor) -> Tensor:
+        """Map [..., nodes, time, dim] back to the user's units."""
+        if self.is_identity:
+            return y
+        x = torch.addcmul(self.offset.to(y)[:, None], y, self.scale.to(y))
+        return x.sign() * x.abs().expm1() if self.log else x
+
+    def select(self, nodes: Tensor | slice) -> Transform:
+        """The transform of some of the nodes, in the given order."""
+        return replace(self, offset=self.offset[nodes])
+
+    def state_dict(self) -> dict[str, Any]:
+        """Tensors and plain values from which `Transform(**state)` rebuilds the transform."""
+        return {"offset": self.offset, "scale": self.scale, "log": self.log}

@@ -1,0 +1,122 @@
+"""The Lightning data module: a network's series, split in time and summed into statistics."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import lightning as L
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+from tvlds.data.splits import chronological_splits, window
+from tvlds.data.transforms import Transform
+from tvlds.errors import InputError
+from tvlds.graph import Graph
+from tvlds.model import GraphLDS
+from tvlds.moments import Moments, as_series, series_moments
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
+
+PERIODS = {"train": "training", "val": "validation", "test": "test"}
+
+
+class NetworkDataModule(L.LightningDataModule):
+    """Splits a network's series chronologically and serves each period as one batch.
+
+    The batch is the period's `Moments`, which is all that the loss needs, so an epoch costs the
+    same however long the series is. Gaps are left out and never filled.
+
+    Args:
+        data: a PyG `Data` with `x` [nodes, time, dim], `edge_index` and maybe `edge_weight`.
+        lags: past states per prediction.
+        bias: whether the model has a constant term.
+        train: the size of a period, in steps (an int) or as a share of the observed transitions
+            (a float below 1). None takes all that is left.
+        val: likewise.
+        test: likewise.
+        buffer: steps left out between periods. None is 2% of the observed steps, at most 20.
+        center: subtract the training mean of each "node", the "global" one, or "none".
+        scale: bring every variable to unit size on the training period.
+        log: take sign(x) log(1 + |x|) first.
+
+    Attributes:
+        graph: the validated graph.
+        splits: the steps predicted in each period, as slices `train`, `val` and `test`.
+        transform: maps the user's units to the model's; `transform.inverse` maps back.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        lags: int = 1,
+        bias: bool = False,
+        *,
+        train: float | None = None,
+        val: float = 0.15,
+        test: float = 0.15,
+        buffer: int | None = None,
+        center: str = "node",
+        scale: bool = True,
+        log: bool = False,
+    ) -> None:
+        super().__init__()
+        self.data, self.lags, self.bias = data, lags, bias
+        self.x = as_series(data.x, "data.x").detach().cpu().double()
+        if self.x.ndim != 3:
+            raise InputError(f"data.x must be [nodes, time, dim], not {list(self.x.shape)}.")
+        self.num_nodes, _, self.dim = self.x.shape
+        self.graph = Graph.from_edge_index(data.edge_index, self.num_nodes, data.edge_weight)
+        self.splits = chronological_splits(self.x, train, val, test, buffer)
+        self.transform = Transform.fit(window(self.x, self.splits.train, 1), center, scale, log)
+        self._moments: dict[tuple[str, int, bool], Moments] = {}
+
+    def series(self, period: str, lags: int | None = None) -> Tensor:
+        """A period in the model's units, after the `lags` steps that lead into it.
+
+        Args:
+            period: "train", "val" or "test".
+            lags: by default the module's own.
+
+        Returns:
+            [nodes, time, dim]. It may share memory with the data: do not write to it.
+        """
+        if period not in PERIODS:
+            raise InputError(f"period must be one of {', '.join(PERIODS)}, not {period!r}.")
+        lags = self.lags if lags is None else lags
+        return self.transform(window(self.x, getattr(self.splits, period), lags))
+
+    def moments(self, period: str, lags: int | None = None, bias: bool | None = None) -> Moments:
+        """The summed transitions of a period, by default with the module's lags and bias."""
+        lags = self.lags if lags is None else lags
+        bias = self.bias if bias is None else bias
+        if (period, lags, bias) not in self._moments:
+            series = self.series(period, lags)
+            moments = series_moments(series, lags, bias) if series.shape[1] > lags else None
+            if moments is None or not moments.count.any():
+                raise InputError(
+                    f"No node has {lags + 1} complete steps in a row in the {PERIODS[period]} "
+                    f"period, so nothing there can be predicted from {lags} lags. "
+                    "Use fewer lags or a longer period."
+                )
+            self._moments[period, lags, bias] = moments
+        return self._moments[period, lags, bias]
+
+    def new_model(self, lags: int | None = None, bias: bool | None = None) -> GraphLDS:
+        """An unfitted float64 model that suits this data."""
+        lags = self.lags if lags is None else lags
+        bias = self.bias if bias is None else bias
+        return GraphLDS(self.num_nodes, self.dim, self.graph, lags=lags, bias=bias).double()
+
+    def train_dataloader(self) -> DataLoader[dict[str, Tensor]]:
+        return self._loader("train")
+
+    def val_dataloader(self) -> DataLoader[dict[str, Tensor]]:
+        return self._loader("val")
+
+    def test_dataloader(self) -> DataLoader[dict[str, Tensor]]:
+        return self._loader("test")
+
+    def _loader(self, period: str) -> DataLoader[dict[str, Tensor]]:
+        # A dict of the fields, because Lightning cannot move a frozen dataclass to a device.
+        return DataLoader([vars(self.moments(period))], batch_size=None)  # type: ignore[arg-type]

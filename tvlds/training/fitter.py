@@ -1,0 +1,87 @@
+"""What a run asks of a model. The `_target_` of a config in `configs/model` is a `Fitter`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import lightning as L
+from lightning.pytorch.loggers import TensorBoardLogger
+from torch import Tensor
+
+from tvlds.model import GraphLDS
+from tvlds.training.datamodule import NetworkDataModule
+
+
+@dataclass(frozen=True)
+class Session:
+    """Where a fitter works.
+
+    Attributes:
+        checkpoints: a directory for the fitter's state. What it holds at the start was left by
+            an interrupted run with the same settings and data, and may be resumed from.
+        logger: the run's TensorBoard logger.
+        trainer_options: the `trainer` config group, as arguments of `lightning.Trainer`.
+    """
+
+    checkpoints: Path
+    logger: TensorBoardLogger
+    seed: int = 0
+    trainer_options: dict[str, Any] = field(default_factory=dict)
+
+    def trainer(self, callbacks: Sequence[L.Callback] = (), **options: Any) -> L.Trainer:
+        """A trainer that logs to the run and writes its checkpoints atomically."""
+        from tvlds.training.callbacks import AtomicCheckpointIO
+
+        return L.Trainer(
+            **{
+                "logger": self.logger,
+                "callbacks": list(callbacks),
+                "plugins": [AtomicCheckpointIO()],
+                "enable_model_summary": False,
+                "num_sanity_val_steps": 0,
+                "log_every_n_steps": 1,
+                **self.trainer_options,
+                **options,
+            }
+        )
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What a fitter found, in the transformed units of the data module.
+
+    Attributes:
+        name: the model's row in the test table.
+        model: the linear model that is saved, forecast from and reported. None for a model that
+            is not a `GraphLDS`; those files then come from the TV fit beside it.
+        lam: the λ of `model`, a number or a tensor that broadcasts to one node's coefficients.
+        predict: when `model` is None, one-step predictions as `GraphLDS.forward` makes them:
+            [nodes, time, dim] to [nodes, time − context + 1, dim].
+        context: the number of past steps that `predict` needs.
+        history: one row per λ tried, with at least "lam" and "val_mse".
+        path: coefficients [len(history), len(path_nodes), dim, features] for the report's map.
+        details: plain values for metrics.json.
+        notes: sentences for the terminal and the report.
+    """
+
+    name: str
+    model: GraphLDS | None
+    lam: float | Tensor
+    penalty: str = "tv"
+    kkt: float | None = None
+    predict: Callable[[Tensor], Tensor] | None = None
+    context: int = 1
+    history: list[dict[str, float]] = field(default_factory=list)
+    path: Tensor | None = None
+    path_nodes: Tensor | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class Fitter(Protocol):
+    def __call__(self, data: NetworkDataModule, session: Session) -> Fitted:
+        """Fit and select a model on the training and validation periods. The run tests it."""
+        ...
