@@ -1,0 +1,1 @@
+"""Readers, simulation, splits and transforms."""

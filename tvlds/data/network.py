@@ -1,0 +1,73 @@
+"""The one shape in which every reader and the simulator hand over a network of series."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch_geometric.data import Data
+
+from tvlds.errors import InputError
+from tvlds.graph import Graph
+from tvlds.graph.edges import as_array
+
+
+def network_data(
+    x: Any,
+    edge_index: Any = None,
+    *,
+    edge_weight: Any = None,
+    pos: Any = None,
+    spherical: bool = False,
+    node_ids: Iterable[Any] | None = None,
+    times: Any = None,
+    variables: Iterable[Any] | None = None,
+    notes: Iterable[str] = (),
+    **extra: Any,
+) -> Data:
+    """Pack series and their graph into a PyG `Data`.
+
+    Self-loops are dropped and each edge is listed in both directions, as PyG's layers expect.
+
+    Args:
+        x: [nodes, time, dim], NaN where missing.
+        pos: [nodes, 2]; (longitude, latitude) in degrees if `spherical`.
+        node_ids, times, variables: labels along the three axes; numbered if not given.
+        notes: what was read and what was left out.
+        extra: further attributes.
+    """
+    series = _float64(x)
+    if series.ndim != 3:
+        raise InputError(f"x must have shape [nodes, time, dim], not {list(series.shape)}.")
+    nodes, steps, dim = series.shape
+    data = Data(
+        x=series,
+        pos=None if pos is None else _float64(pos),
+        spherical=spherical,
+        node_ids=[str(name) for name in (range(nodes) if node_ids is None else node_ids)],
+        times=pd.RangeIndex(steps) if times is None else _index(times),
+        variables=[f"x{i}" for i in range(dim)] if variables is None else list(map(str, variables)),
+        notes=list(notes),
+        **extra,
+    )
+    for key, size in {"node_ids": nodes, "times": steps, "variables": dim, "pos": nodes}.items():
+        if key in data and len(data[key]) != size:
+            raise InputError(
+                f"{key} has {len(data[key])} entries, but x of shape {list(series.shape)} "
+                f"needs {size}."
+            )
+    if edge_index is not None:
+        graph = Graph.from_edge_index(edge_index, nodes, edge_weight)
+        data.edge_index = torch.from_numpy(np.hstack([graph.edges, graph.edges[::-1]]))
+        if edge_weight is not None:
+            data.edge_weight = torch.from_numpy(np.tile(graph.weight, 2))
+    return data
+
+
+def _float64(values: Any) -> torch.Tensor:
+    return torch.from_numpy(np.require(as_array(values), np.float64, ["C", "W"]))
+
+
+def _index(times: Any) -> pd.Index:
+    return times if isinstance(times, pd.Index) else pd.Index(times)
