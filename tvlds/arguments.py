@@ -44,9 +44,8 @@ def check_finite(tensor: Tensor, name: str, remedy: str = "") -> None:
     bad = (~tensor.isfinite()).nonzero()
     if len(bad):
         place = bad[0].tolist()
-        raise InputError(
-            f"{name}{place} is {tensor[tuple(place)].item()}, but it must be finite. {remedy}".strip()
-        )
+        cause = f"{name}{place} is {tensor[tuple(place)].item()}, but it must be finite."
+        raise InputError(f"{cause} {remedy}".strip())
 
 
 def as_lam(lam: Any, shape: Sequence[int]) -> Tensor:

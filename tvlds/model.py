@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
+from weakref import WeakSet
 
 import torch
 from torch import Tensor, nn
@@ -13,6 +15,9 @@ from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.moments import check_lags, regressors
 from tvlds.series import NodeSeries, read_series
+
+# Lets an optimizer that is handed bare parameters find the graph that each belongs to.
+_LAYERS: WeakSet[GraphLDS] = WeakSet()
 
 
 class GraphLDS(nn.Module):
@@ -62,25 +67,20 @@ class GraphLDS(nn.Module):
         self.A = nn.Parameter(torch.zeros(*rows, self.lags * self.dim))
         self.B = nn.Parameter(torch.zeros(*rows, self.input_dim)) if self.input_dim else None
         self.b = nn.Parameter(torch.zeros(rows)) if bias else None
+        _LAYERS.add(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        _LAYERS.add(self)
 
     @property
     def num_features(self) -> int:
         """Regressors per prediction: the lagged states, the inputs and the bias."""
         return self.lags * self.dim + self.input_dim + (self.b is not None)
 
-    def _blocks(self) -> list[tuple[nn.Parameter, slice]]:
-        """Each parameter with its columns of `coefficients()`."""
-        states = self.lags * self.dim
-        blocks = [
-            (self.A, slice(0, states)),
-            (self.B, slice(states, states + self.input_dim)),
-            (self.b, slice(states + self.input_dim, None)),
-        ]
-        return [(parameter, columns) for parameter, columns in blocks if parameter is not None]
-
     def coefficients(self) -> Tensor:
         """A, B and b side by side: [nodes, dim, features]. Differentiable."""
-        return torch.cat([torch.atleast_3d(parameter) for parameter, _ in self._blocks()], dim=-1)
+        return torch.cat([torch.atleast_3d(parameter) for parameter, _ in blocks(self)], dim=-1)
 
     @torch.no_grad()
     def set_coefficients(self, coef: Any) -> None:
@@ -92,7 +92,7 @@ class GraphLDS(nn.Module):
                 f"coef has shape {list(coef.shape)}, but this model needs {shape}: [nodes, dim, "
                 "features], with the columns of A, then those of B, then b."
             )
-        for parameter, columns in self._blocks():
+        for parameter, columns in blocks(self):
             parameter.copy_(coef[..., columns].reshape(parameter.shape))
 
     def forward(self, x: Any, inputs: Any = None) -> Tensor:
@@ -169,3 +169,20 @@ class GraphLDS(nn.Module):
 
     def _regressors(self, series: NodeSeries) -> Tensor:
         return regressors(series.x, self.lags, self.b is not None, series.inputs)
+
+
+def blocks(layer: GraphLDS) -> list[tuple[nn.Parameter, slice]]:
+    """Each parameter of a layer, with its columns of `coefficients()`."""
+    states = layer.lags * layer.dim
+    spans = [
+        (layer.A, slice(0, states)),
+        (layer.B, slice(states, states + layer.input_dim)),
+        (layer.b, slice(states + layer.input_dim, layer.num_features)),
+    ]
+    return [(parameter, columns) for parameter, columns in spans if parameter is not None]
+
+
+def layers_of(parameters: Iterable[Tensor]) -> list[GraphLDS]:
+    """The layers that own any of `parameters`, each once, in the order of the parameters."""
+    owner = {id(parameter): layer for layer in list(_LAYERS) for parameter in layer.parameters()}
+    return list(dict.fromkeys(owner[id(each)] for each in parameters if id(each) in owner))
