@@ -15,8 +15,6 @@ seed: 0
 penalty: tv # tv, laplacian or group_lasso
 
 split: # a size is a number of steps, or a share of the observed transitions
-  start: null # leave out the data before this time
-  end: null # and after this one
   train: null # null: all that is left
   val: 0.15
   test: 0.15
@@ -30,6 +28,9 @@ transform: # estimated on the training period
 forecast:
   steps: 7
   level: 0.9 # of the prediction intervals
+
+regimes:
+  replicates: null # of the block bootstrap; null: 100, fewer on large networks
 
 hydra: # the program claims output_dir itself, so Hydra must not write into it
   output_subdir: null

@@ -19,7 +19,7 @@ from yaml import YAMLError
 from tvlds.errors import InputError
 
 # Keys that may hold the user's own text: paths, column names, dates.
-_TEXT_KEY = re.compile(r"\+{0,2}(output_dir|data\.\w+|split\.(start|end))")
+_TEXT_KEY = re.compile(r"\+{0,2}(output_dir|data\.\w+)")
 
 
 def config_dir() -> Path:

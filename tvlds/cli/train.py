@@ -11,8 +11,10 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from tvlds.cli.directory import claim
 from tvlds.cli.errors import user_errors
 from tvlds.cli.overrides import config_dir, explained_config_errors, quote_text
+from tvlds.cli.settings import checked_settings, input_files
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -36,10 +38,12 @@ def _job(cfg: DictConfig) -> None:
         run_study(cfg)
         return
 
-    from tvlds.cli.settings import check_settings
+    settings = checked_settings(cfg)
+    path = Path(str(settings["output_dir"])).expanduser()
+    if job.mode == RunMode.MULTIRUN:
+        path /= str(job.job.num)
+    settings["output_dir"] = str(path)
+    with claim(path, settings["overwrite"], input_files(settings)) as directory:
+        from tvlds.cli.run import run
 
-    check_settings(cfg)
-    from tvlds.cli.run import run
-
-    directory = Path(str(cfg.output_dir)).expanduser()
-    run(cfg, directory / str(job.job.num) if job.mode == RunMode.MULTIRUN else directory)
+        run(settings, directory)

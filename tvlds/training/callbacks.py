@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import Any
 
+import lightning as L
 import torch
+from lightning.pytorch.callbacks import ProgressBar
 from lightning.pytorch.plugins.io import TorchCheckpointIO
+from tqdm import tqdm
 
 from tvlds.files import atomic_path
 
@@ -20,3 +24,37 @@ class AtomicCheckpointIO(TorchCheckpointIO):
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(Path(path)) as temporary:
             torch.save(checkpoint, temporary)
+
+
+class PathProgressBar(ProgressBar):
+    """One bar for the whole path, where Lightning's would draw one for each λ."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._bar: tqdm | None = None
+
+    def disable(self) -> None:
+        """Lightning calls this in every process but the first; a path runs in one."""
+
+    def on_train_start(self, trainer: L.Trainer, pl_module: Any) -> None:
+        self._bar = tqdm(
+            desc=f"{pl_module.penalty} path",
+            total=len(pl_module.lams),
+            initial=len(pl_module.history),
+            bar_format="{desc:<10} {n_fmt:>3}/{total_fmt} |{bar:20}| {elapsed}{postfix}",
+            mininterval=0.1 if sys.stderr.isatty() else 10,  # a log file keeps every redraw
+            miniters=1,
+        )
+
+    def on_train_epoch_end(self, trainer: L.Trainer, pl_module: Any) -> None:
+        assert self._bar is not None
+        text = "λ {lam:.3g}, validation {val_mse:.4g}, groups {groups:,}"
+        self._bar.set_postfix_str(text.format(**pl_module.history[-1]), refresh=False)
+        self._bar.update()
+
+    def on_train_end(self, trainer: L.Trainer, pl_module: Any) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def on_exception(self, trainer: L.Trainer, pl_module: Any, exception: BaseException) -> None:
+        self.on_train_end(trainer, pl_module)

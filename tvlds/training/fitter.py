@@ -12,6 +12,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from torch import Tensor
 
 from tvlds.model import GraphLDS
+from tvlds.training.callbacks import AtomicCheckpointIO
 from tvlds.training.datamodule import NetworkDataModule
 
 
@@ -24,17 +25,17 @@ class Session:
             an interrupted run with the same settings and data, and may be resumed from.
         logger: the run's TensorBoard logger.
         trainer_options: the `trainer` config group, as arguments of `lightning.Trainer`.
+        path_callbacks: further callbacks for a `GraphLDSModule`; they record its path.
     """
 
     checkpoints: Path
     logger: TensorBoardLogger
     seed: int = 0
     trainer_options: dict[str, Any] = field(default_factory=dict)
+    path_callbacks: Sequence[L.Callback] = ()
 
     def trainer(self, callbacks: Sequence[L.Callback] = (), **options: Any) -> L.Trainer:
         """A trainer that logs to the run and writes its checkpoints atomically."""
-        from tvlds.training.callbacks import AtomicCheckpointIO
-
         return L.Trainer(
             **{
                 "logger": self.logger,
@@ -58,11 +59,12 @@ class Fitted:
         model: the linear model that is saved, forecast from and reported. None for a model that
             is not a `GraphLDS`; those files then come from the TV fit beside it.
         lam: the λ of `model`, a number or a tensor that broadcasts to one node's coefficients.
+        penalty: with `lam` and `settings`, the `Recipe` by which a saved model is updated.
         predict: when `model` is None, one-step predictions as `GraphLDS.forward` makes them:
             [nodes, time, dim] to [nodes, time − context + 1, dim].
         context: the number of past steps that `predict` needs.
         history: one row per λ tried, with at least "lam" and "val_mse".
-        path: coefficients [len(history), len(path_nodes), dim, features] for the report's map.
+        uses_validation: whether `model` was finally fitted on the validation period as well.
         details: plain values for metrics.json.
         notes: sentences for the terminal and the report.
     """
@@ -75,8 +77,8 @@ class Fitted:
     predict: Callable[[Tensor], Tensor] | None = None
     context: int = 1
     history: list[dict[str, float]] = field(default_factory=list)
-    path: Tensor | None = None
-    path_nodes: Tensor | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    uses_validation: bool = False
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 

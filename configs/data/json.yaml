@@ -1,0 +1,5 @@
+# The JSON layout of PyTorch Geometric Temporal, which holds the edges too.
+kind: json
+path: ???
+start: null # the date of the first step; null: steps are numbered
+step: null

@@ -1,0 +1,28 @@
+# A long or wide table. Whatever is null is found from the file.
+kind: table
+path: ??? # a file, a folder, a pattern or a list
+stations: null # a table of names and coordinates
+edges: null # an edge list by node name
+adjacency: null # or an adjacency matrix
+variables: null
+start: null
+end: null
+layout: null # long or wide
+node_column: null
+time_column: null
+variable_column: null
+coordinate_columns: null
+step: null
+timezone: null
+dayfirst: null
+time_format: null
+missing: null # further spellings of a missing value
+sentinels: true # treat likely sentinels such as -999 as missing
+skip_unreadable: false
+min_coverage: 0.0
+keep_empty: null
+encoding: null
+separator: null
+decimal: null
+sheet: null
+max_cells: 250_000_000

@@ -1,0 +1,2 @@
+# Every pair of nodes. It needs neither coordinates nor edges.
+kind: complete

@@ -1,0 +1,2 @@
+# Simulations only: a square lattice.
+kind: grid

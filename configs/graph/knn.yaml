@@ -1,0 +1,3 @@
+# Each node joined to its k nearest neighbours.
+kind: knn
+k: 5

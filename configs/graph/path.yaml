@@ -1,0 +1,2 @@
+# Simulations only: a chain.
+kind: path

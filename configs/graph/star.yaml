@@ -1,0 +1,2 @@
+# Simulations only: one hub.
+kind: star
