@@ -5,11 +5,12 @@ import numbers
 import warnings
 
 import numpy as np
-import pandas as pd
 import torch
 from torch_geometric.data import Data
 
+from tvlds.arguments import as_count
 from tvlds.data import signals
+from tvlds.data.network import network_data
 from tvlds.data.signals import Array
 from tvlds.errors import InputError
 
@@ -65,12 +66,14 @@ def simulate(
     _check_choice("topology", topology, signals.TOPOLOGIES)
     _check_choice("signal", signal, signals.SIGNALS)
     _check_choice("layout", layout, signals.LAYOUTS)
-    _check_integer("num_nodes", num_nodes, 2)
-    _check_integer("length", length, 1)
-    _check_integer("dim", dim, 1)
+    as_count(num_nodes, "num_nodes", 2)
+    as_count(length, "length")
+    as_count(dim, "dim")
+    as_count(k, "k")
     if seed is not None:
-        _check_integer("seed", seed, 0)
-    for name, value in (("jump", jump), ("noise", noise), ("omega", omega)):
+        as_count(seed, "seed", 0)
+    reals = {"jump": jump, "noise": noise, "omega": omega, "edge_probability": edge_probability}
+    for name, value in reals.items():
         if not (isinstance(value, numbers.Real) and 0 <= value < math.inf):
             raise InputError(f"{name} must be a finite number, 0 or more, but it is {value!r}.")
 
@@ -93,17 +96,7 @@ def simulate(
     if not np.isfinite(x[:, -1]).all():
         raise InputError(f"The series overflows before step {length}. {notes[-1]}")
 
-    return Data(
-        x=torch.from_numpy(x),
-        edge_index=torch.from_numpy(np.hstack([graph.edges, graph.edges[::-1]])),
-        pos=torch.from_numpy(pos),
-        spherical=False,
-        node_ids=[str(node) for node in range(num_nodes)],
-        times=pd.RangeIndex(length),
-        variables=[f"x{index}" for index in range(dim)],
-        notes=notes,
-        A=torch.from_numpy(matrices),
-    )
+    return network_data(x, graph, pos=pos, notes=notes, A=torch.from_numpy(matrices))
 
 
 def trajectories(
@@ -123,8 +116,3 @@ def trajectories(
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}={value!r} is unknown. Choose one of {', '.join(choices)}.")
-
-
-def _check_integer(name: str, value: int, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, but it is {value!r}.")
