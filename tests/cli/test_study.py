@@ -1,0 +1,139 @@
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from PIL import Image
+
+from tvlds.cli.train import main
+from tvlds.studies.curves import error_figures
+
+SMALL = [
+    "experiment=topology",
+    "experiment.grid.graph=[erdos_renyi:0.5]",
+    "experiment.grid.signal=[piecewise]",
+    "experiment.grid.jump=[0.2,0.5]",
+    "experiment.settings.num_nodes=9",
+    "experiment.seeds=2",
+    "experiment.shards=3",
+]
+QUICK = [*SMALL, "experiment.settings.methods=[ols]", "experiment.figures=null"]
+
+
+def results(directory):
+    return (directory / "results.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("serial")
+    main([*SMALL, f"output_dir={directory}"])
+    return directory
+
+
+def test_an_experiment_leaves_a_table_and_figures_drawn_from_it(serial, tmp_path):
+    table = pd.read_csv(serial / "results.csv", float_precision="round_trip")
+    assert list(table.columns[:5]) == ["graph", "signal", "jump", "seed", "method"]
+    assert len(table) == 2 * 2 * 6 and table.notna().all(axis=None)
+    record = json.loads((serial / "experiment.json").read_text())
+    assert record["files"] == ["results.csv", "summary.csv", "piecewise.png"]
+    error_figures(table, "jump")["piecewise"].savefig(tmp_path / "again.png")
+    with Image.open(tmp_path / "again.png") as again, Image.open(serial / "piecewise.png") as first:
+        assert again.tobytes() == first.tobytes()
+
+
+@pytest.mark.parametrize("name", ["length", "nodes"])
+def test_the_other_curves_run(name, tmp_path):
+    few = [
+        "experiment.grid.graph=star",
+        "experiment.seeds=1",
+        "experiment.settings.methods=[pooled]",
+    ]
+    main([f"experiment={name}", *few, "experiment.grid.signal=piecewise", f"output_dir={tmp_path}"])
+    assert len(pd.read_csv(tmp_path / "results.csv")) == {"length": 7, "nodes": 5}[name]
+    assert (tmp_path / "piecewise.png").is_file()
+
+
+def test_the_pictures_of_the_signals(tmp_path):
+    main(
+        ["-m", "experiment=signals", "experiment.grid.graph=[path,star]", f"output_dir={tmp_path}"]
+    )
+    path = pd.read_csv(tmp_path / "results.csv").query("graph == 'path'")
+    assert (
+        path.groupby("signal").beta.diff().abs().groupby(path.signal).max().round(9).eq(0.4).all()
+    )
+    assert {file.name for file in tmp_path.glob("*.png")} == {"piecewise.png", "smooth.png"}
+
+
+def test_a_sweep_finishes_what_one_shard_began(tmp_path, capsys):
+    main([*QUICK, f"output_dir={tmp_path}", "experiment.shard=0"])
+    assert not (tmp_path / "results.csv").exists()
+    capsys.readouterr()
+    main(["-m", *QUICK, f"output_dir={tmp_path}"])
+    printed = capsys.readouterr().out
+    assert "shard 1 of 3: 0 cells computed, 2 already done" in printed
+    assert printed.count(": 1 cells computed") == 2 and printed.count("Wrote") == 1
+    before = results(tmp_path)
+    (tmp_path / "results.csv").unlink()
+    main([*QUICK, f"output_dir={tmp_path}"])
+    assert results(tmp_path) == before
+
+
+def test_a_sweep_over_a_setting_keeps_every_table(tmp_path):
+    main(["-m", *QUICK, "experiment.shards=1", "seed=0,5", f"output_dir={tmp_path}"])
+    assert set(pd.read_csv(tmp_path / "seed=0" / "results.csv").seed) == {0, 1}
+    assert set(pd.read_csv(tmp_path / "seed=5" / "results.csv").seed) == {5, 6}
+
+
+def launch(directory, *launcher, env=None):
+    program = "from tvlds.cli.train import main; main()"
+    arguments = ["-m", *SMALL, "experiment.figures=null", f"output_dir={directory}", *launcher]
+    subprocess.run([sys.executable, "-c", program, *arguments], check=True, env=env, timeout=600)
+
+
+def test_joblib_workers_give_the_same_bytes(serial, tmp_path):
+    launch(tmp_path, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    assert results(tmp_path) == results(serial)
+
+
+@pytest.mark.skipif(
+    os.environ.get("TVLDS_TEST_RAY") != "1" or importlib.util.find_spec("ray") is None,
+    reason="starts a Ray cluster; install the ray extra and set TVLDS_TEST_RAY=1",
+)
+def test_a_local_ray_cluster_gives_the_same_bytes(serial, tmp_path):
+    # Without this file Ray asks the clouds' metadata services where it is, usage statistics or not.
+    (tmp_path / "ray_bootstrap_config.yaml").write_text("provider: {type: local}")
+    loopback_only = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
+    launch(
+        tmp_path / "run",
+        "hydra/launcher=ray",
+        "++hydra.launcher.ray.init={address:local,num_cpus:2,include_dashboard:false}",
+        env={**os.environ, **loopback_only, "HOME": str(tmp_path)},
+    )
+    assert results(tmp_path / "run") == results(serial)
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("model.lags=2", "model.lags has no effect"),
+        ("+experiment.omega=1", "experiment.settings.omega"),
+        ("experiment.cell=tvlds.nothing", "does not name a function"),
+        ("experiment.grid.graph=ring", "In the cell graph=ring"),
+        ("experiment.seeds=0", "experiment.seeds is 0"),
+    ],
+)
+def test_mistakes_end_in_one_message(override, message, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        main([*QUICK, override, f"output_dir={tmp_path}"])
+    assert message in capsys.readouterr().err
+
+
+def test_a_folder_of_other_files_is_left_alone(tmp_path):
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(SystemExit):
+        main([*QUICK, f"output_dir={tmp_path}"])
+    assert results(tmp_path) == b"mine"
