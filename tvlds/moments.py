@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,21 +22,27 @@ class Moments:
         cross: Σ y zᵀ, [nodes, dim, features]
         energy: Σ y², [nodes, dim]
         count: the number of transitions, [nodes]
+        layout: the lags and bias that z was built with, where they are known.
     """
 
     gram: Tensor
     cross: Tensor
     energy: Tensor
     count: Tensor
+    layout: tuple[int, bool] | None = None
 
     def tensors(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         return self.gram, self.cross, self.energy, self.count
 
     def __add__(self, other: Moments) -> Moments:
-        return Moments(*(a + b for a, b in zip(self.tensors(), other.tensors(), strict=True)))
+        return self._combine(torch.add, other)
 
     def __sub__(self, other: Moments) -> Moments:
-        return Moments(*(a - b for a, b in zip(self.tensors(), other.tensors(), strict=True)))
+        return self._combine(torch.sub, other)
+
+    def _combine(self, operation: Callable[[Tensor, Tensor], Tensor], other: Moments) -> Moments:
+        gram, cross, energy, count = map(operation, self.tensors(), other.tensors())
+        return Moments(gram, cross, energy, count, self.layout)
 
     def squared_error(self, coef: Tensor | np.ndarray) -> Tensor:
         """Σ (y − coef z)², [nodes, dim], for coefficients [nodes, dim, features]."""
@@ -141,11 +148,13 @@ def transition_moments(regressors: Tensor, targets: Tensor) -> Moments:
     return Moments(z.mT @ z, y.mT @ z, y.square().sum(-2), complete.sum((-2, -1)).to(z.dtype))
 
 
-def series_moments(x: Any, lags: int = 1, bias: bool = False, inputs: Any = None) -> Moments:
+def series_moments(
+    x: Any, lags: int = 1, bias: bool = False, inputs: Any = None, name: str = "x"
+) -> Moments:
     """Sum the transitions of every trajectory of `x` in one pass, in float64 on the CPU."""
     from tvlds.solver.sums import sum_transitions
 
-    x = as_float_series(x)
+    x = as_float_series(x, name)
     check_lags(lags, x.shape[-2], lags + 1 if isinstance(lags, int | np.integer) else 0)
     inputs = x[..., :0] if inputs is None else as_series(inputs, "inputs")
     _check_inputs(inputs, x)
@@ -153,10 +162,11 @@ def series_moments(x: Any, lags: int = 1, bias: bool = False, inputs: Any = None
     arrays = [_compiled_view(each, trajectories) for each in (x, inputs)]
     *sums, saw_infinity = sum_transitions(arrays[0], arrays[1], lags, bool(bias))
     if saw_infinity:
-        as_series(x)
-    moments = Moments(*map(torch.from_numpy, sums))
+        as_series(x, name)
+    gram, cross, energy, count = map(torch.from_numpy, sums)
+    moments = Moments(gram, cross, energy, count, (int(lags), bool(bias)))
     if not (moments.gram.isfinite().all() and moments.energy.isfinite().all()):
-        raise InputError("The squares of x overflow float64. Divide x by a constant.")
+        raise InputError(f"The squares of {name} overflow float64. Divide it by a constant.")
     return moments
 
 

@@ -1,0 +1,44 @@
+"""The smallest λ at which one coefficient stays fused."""
+
+import numpy as np
+
+from tvlds.solver.arcs import Arcs, indices, zeros
+from tvlds.solver.flow import minimum_cut, new_scratch
+from tvlds.solver.runtime import kernel
+from tvlds.solver.split import separate
+
+
+@kernel
+def fusion_threshold(
+    arcs: Arcs, weight: np.ndarray, force: np.ndarray, lam: float, flow: np.ndarray, stop: np.ndarray
+) -> float:
+    """The least capacity, from `lam` up, at which the edges carry `force`; `flow` then does.
+
+    That is the largest ratio of a set's force to the weight of its boundary. Dinkelbach's method
+    raises the capacity to the ratio of the best part of each minimum cut, until there is no cut.
+    """
+    size = len(force)
+    scratch, nodes, part_of, excess = new_scratch(size), indices(size), indices(size), zeros(size)
+    for node in range(size):
+        nodes[node], excess[node] = node, force[node]
+    while not stop[0]:
+        minimum_cut(arcs, lam, weight, flow, excess, nodes, scratch, stop)
+        parts = separate(arcs, nodes, scratch)
+        part = 0
+        for place in range(size):
+            part += place == scratch.link[part]
+            part_of[nodes[place]] = part
+        stuck, boundary = zeros(parts), zeros(parts)
+        for node in range(size):
+            stuck[part_of[node]] += excess[node]
+            for arc in range(arcs.start[node], arcs.start[node + 1]):
+                if part_of[arcs.head[arc]] != part_of[node]:
+                    boundary[part_of[node]] += weight[arc]
+        rise = 0.0
+        for part in range(parts):
+            if boundary[part] > 0:
+                rise = max(rise, abs(stuck[part]) / boundary[part])
+        lam += rise
+        if rise <= 1e-9 * lam:
+            break
+    return lam

@@ -1,0 +1,107 @@
+"""How kernels are compiled, cached and spread over threads."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+from tvlds.errors import InputError
+
+# Below this many array entries, handing work to a thread costs more than it saves.
+THREADED_SIZE = 2_000
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function that Python calls, and cache it on disk.
+
+    numba caches beside the source or, in a read-only install, in the user's cache folder.
+    """
+    try:
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:  # Neither place can be written.
+        return numba.njit(**_OPTIONS, **options)(function)
+
+
+def fast_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` whose sums may be reordered, so that they use vector instructions."""
+    return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """An `inner` function that allocates nothing, and so can skip reference counting."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+class _CompileNotice(event.Listener):
+    """Explain the pause of a first run, once."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tvlds."):
+            self.said = True
+            print(
+                "tvlds: compiling the solver. This takes up to half a minute, and is cached.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def thread_count() -> int:
+    """TVLDS_THREADS if it is set, or else the number of cores this process may use."""
+    setting = os.environ.get("TVLDS_THREADS")
+    if not setting:
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    if not setting.isdecimal() or int(setting) < 1:
+        raise InputError(f"TVLDS_THREADS is {setting!r}, but it must be a whole number, 1 or more.")
+    return int(setting)
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="tvlds")
+
+
+if hasattr(os, "register_at_fork"):  # A forked child inherits the pool but not its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def run_tasks(task: Callable[[int, np.ndarray], Any], count: int, size: int) -> list[Any]:
+    """Return task(i, stop) for each i below `count`. `size` is the entries that one task reads.
+
+    Compiled code cannot see Ctrl-C. So large tasks run on other threads while this one waits,
+    and they return early once it sets stop[0].
+    """
+    stop = np.zeros(1, dtype=np.uint8)
+    if count * size < THREADED_SIZE or threading.current_thread().name.startswith("tvlds"):
+        return [task(index, stop) for index in range(count)]
+    threads = thread_count()
+    if min(count, threads) == 1 and size < 10 * THREADED_SIZE:
+        return [task(index, stop) for index in range(count)]
+    futures = [_pool(threads).submit(task, index, stop) for index in range(count)]
+    try:
+        return [future.result() for future in futures]
+    except BaseException:
+        stop[0] = 1
+        wait([future for future in futures if not future.cancel()])
+        raise
