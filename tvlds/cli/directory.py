@@ -93,10 +93,10 @@ class RunDirectory:
         _remove(self.work)
 
     def _check_free(self, inputs: Sequence[Path]) -> None:
-        if self.work.exists() and not self._state():
-            # Without a state this is a folder of the user's, or ours killed while still empty.
-            if any(".partial" not in entry.name for entry in self.work.iterdir()):
-                raise InputError(f"{self.work} is in the way. Choose another output_dir.")
+        # Without a state, `work` is a folder of the user's, or ours killed while still empty.
+        entries = self.work.iterdir() if self.work.exists() and not self._state() else ()
+        if any(".partial" not in entry.name for entry in entries):
+            raise InputError(f"{self.work} is in the way. Choose another output_dir.")
         taken = self._present(self.path)
         for name in taken:
             if any(each.resolve().is_relative_to((self.path / name).resolve()) for each in inputs):
