@@ -1,0 +1,1 @@
+"""The stages behind `read_table`: bytes to cells, cells to records, records to a network."""

@@ -1,0 +1,106 @@
+"""Bytes in any encoding to UTF-8."""
+
+import codecs
+import re
+
+from charset_normalizer import from_bytes
+
+from tvlds.data.reading.options import Options
+from tvlds.data.reading.wording import quote, setting
+from tvlds.errors import InputError
+
+MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+CODE_PAGES = (
+    "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 cp932 gb18030 cp949 cp950 "
+    "euc_jp koi8_r cp866 iso8859_2 cp850 mac_roman"
+)
+SAMPLE_BYTES = 2**16
+
+_HIGH = re.compile(rb"[\x80-\xff]")
+_CELL = re.compile(rb'[^,;\t"\r\n]+')
+_WESTERN = re.compile(r"[\x00-\x7fÀ-ÏÑ-Üß-ïñ-üÿŒœ°µ²³‰€–—‘’“”«»·§©\xa0]*")
+# Western words have few accents in a row; other scripts, misread, have little else.
+_MISREAD = re.compile(r"[À-ÿ]{3}|[a-zß-ÿ][À-Ü]|[^\W\d][²³°][a-z]{2}|^[^A-Za-z]*[À-ÿ]{2}[^A-Za-z]*$")
+
+
+def to_utf8(raw: bytes, name: str, options: Options) -> bytes:
+    """Trust a byte-order mark, then valid UTF-8, then `options.encoding`, then a stated guess."""
+    for mark, encoding in MARKS:
+        if raw.startswith(mark):
+            return _recode(raw[len(mark) :], encoding, name)
+    head = raw[:4096]
+    if head.count(0) > len(head) / 4:
+        order = "le" if head[1::2].count(0) > head[::2].count(0) else "be"
+        return _recode(raw, options.encoding or f"utf-16-{order}", name)
+    if raw.isascii():
+        return raw
+    try:
+        return _recode(raw, "utf-8", name)
+    except InputError:
+        if options.encoding:
+            return _recode(raw, options.encoding, name)
+        cells = _cells_beyond_ascii(raw)
+        valid = sum(_decodes(cell, "utf-8") is not None for cell in cells)
+        guess = _guess(cells)
+        if guess is None or valid >= len(cells) / 2:
+            raise
+    options.note(
+        f"{name} is not UTF-8. It was read as {guess}, which gives "
+        f"{quote(cells[0].decode(guess))}; if that is wrong, set {setting('encoding')}."
+    )
+    return _recode(raw, guess, name)
+
+
+def _recode(raw: bytes, encoding: str, name: str) -> bytes:
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise InputError(
+            f"{quote(encoding)} is not an encoding. Try {setting('encoding', 'cp1252')}."
+        ) from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{name}, line {line}: byte {raw[error.start]:#x} is not valid {encoding} text. "
+            f"Save the file as UTF-8, or set {setting('encoding')}."
+        ) from None
+    return raw if encoding == "utf-8" else text.encode()
+
+
+def _cells_beyond_ascii(raw: bytes) -> list[bytes]:
+    """The distinct cells that say something about the encoding; digits would drown them."""
+    cells: set[bytes] = set()
+    stride = max(SAMPLE_BYTES, len(raw) // 64)
+    position = 0
+    while found := _HIGH.search(raw, position):
+        start = max(raw.rfind(b"\n", 0, found.start()), raw.rfind(b"\r", 0, found.start())) + 1
+        sample = _CELL.findall(raw, start, found.start() + SAMPLE_BYTES)
+        whole = sample if found.start() + SAMPLE_BYTES >= len(raw) else sample[:-1] or sample
+        cells.update(cell.strip() for cell in whole if not cell.isascii())
+        position = found.start() + stride
+    return sorted(cells)[:1000]
+
+
+def _decodes(raw: bytes, encoding: str) -> str | None:
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _guess(cells: list[bytes]) -> str | None:
+    western = [_decodes(cell, "cp1252") for cell in cells]
+    if all(text and _WESTERN.fullmatch(text) and not _MISREAD.search(text) for text in western):
+        return "cp1252"
+    sample = b" ".join(cells) + b" "
+    sample *= 1 + 256 // len(sample)
+    best = from_bytes(sample, cp_isolation=CODE_PAGES.split(), threshold=0.5).best()
+    if best is not None:
+        return best.encoding
+    return "cp1252" if all(western) else None
