@@ -179,8 +179,9 @@ def _cautions(forecaster: Forecaster, radius: np.ndarray) -> list[str]:
     notes = []
     if (radius >= 1).any():
         notes.append(
-            f"Unstable dynamics at {named(radius >= 1)} (spectral radius up to {radius.max():.3f}): "
-            "a shock never dies out, so distrust long forecasts. A trend can cause this."
+            f"Unstable dynamics at {named(radius >= 1)} (spectral radius up to "
+            f"{radius.max():.3f}): a shock never dies out, so distrust long forecasts there. "
+            "A trend in the data can cause this."
         )
     empty = forecaster.moments.count.numpy() == 0
     _, component = forecaster.model.graph.components()

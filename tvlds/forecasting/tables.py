@@ -31,10 +31,17 @@ def forecast_table(
     return long_table(axes, mean=bands[0], lower=bands[1], upper=bands[2])
 
 
-def regressor_names(variables: Sequence[str], lags: int, bias: bool = False) -> list[str]:
-    """A name for each column of the coefficients."""
-    names = [f"{variable}[t-{lag}]" for lag in range(1, lags + 1) for variable in variables]
-    return [*names, "intercept"] if bias else names
+def regressor_names(variables: Sequence[str], lags: int) -> list[str]:
+    """A name for each column of A."""
+    return [f"{variable}[t-{lag}]" for lag in range(1, lags + 1) for variable in variables]
+
+
+def coefficient_names(variables: Sequence[str], lags: int, features: int) -> list[str]:
+    """A name for each of one node's coefficients, [dim, features], row by row."""
+    columns = regressor_names(variables, lags)[:features]
+    extra = features - len(columns)
+    columns += ["intercept"] if extra == 1 else [f"input {i + 1}" for i in range(extra)]
+    return [f"{variable} ← {column}" for variable in variables for column in columns]
 
 
 def coefficient_table(forecaster: Forecaster) -> pd.DataFrame:

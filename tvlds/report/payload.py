@@ -1,0 +1,124 @@
+"""The numbers behind the page's maps and charts, cut down to what a browser can hold."""
+
+from __future__ import annotations
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from tvlds.data.timeaxis import describe_time
+from tvlds.forecasting.answers import STABLE, Answers
+from tvlds.forecasting.stability import half_life
+from tvlds.forecasting.tables import coefficient_names
+from tvlds.forecasting.updating import coefficients
+from tvlds.report.layout import has_map, layout, raster, sample, square_middles, squeeze
+from tvlds.report.trace import PathTrace, node_limit
+
+PATH_VALUES = 1_200_000
+SERIES_VALUES = 400_000
+MOST_EDGES = 15_000
+
+
+def payload(answers: Answers, trace: PathTrace | None) -> dict[str, Any]:
+    """Plain values for the page's script. Arrays are little-endian float32, in base64."""
+    forecaster = answers.forecaster
+    network, graph, dim = forecaster.network, forecaster.model.graph, forecaster.model.dim
+    points = layout(graph, network.pos, network.spherical)
+    limit = node_limit(dim)
+    nodes = sample(points, limit) if trace is None else trace.nodes
+    sampled = len(nodes) < graph.num_nodes
+    geographic = network.spherical and network.pos is not None and has_map(network.pos)
+    drawn = (square_middles(points, limit) if sampled else points)[nodes]
+    edges = graph.edges[:, :0] if sampled or graph.num_edges > MOST_EDGES else graph.edges
+    return {
+        "names": [network.node_ids[node] for node in nodes],
+        "variables": network.variables,
+        "origin": drawn.min(axis=0).tolist(),
+        "points": _packed(drawn - drawn.min(axis=0)),
+        "square": raster(points, limit)[2] if sampled else None,
+        "squeeze": squeeze(points) if geographic else None,
+        "edges": _packed(edges.T),
+        "boundaries": _boundaries(answers, points - drawn.min(axis=0)),
+        "stable": STABLE,
+        "regime": _packed(answers.regimes.labels[nodes]),
+        "sharedRegimes": int((np.bincount(answers.regimes.labels) > 1).sum()),
+        "radius": _packed(answers.radius[nodes]),
+        "halfLife": _packed(half_life(answers.radius[nodes])),
+        "transitions": _packed(forecaster.moments.count.numpy()[nodes]),
+        **_path(answers, trace, nodes),
+        **_series(answers, nodes),
+        **_backtest(answers, nodes),
+    }
+
+
+def _boundaries(answers: Answers, points: np.ndarray) -> str:
+    """x₁, y₁, x₂, y₂ and the stability of each; of too many, the most stable and the largest."""
+    regimes = answers.regimes
+    kept = np.argsort(-np.nan_to_num(regimes.stability), kind="stable")[:MOST_EDGES]
+    first, second = regimes.boundaries[:, kept]
+    return _packed(np.column_stack([points[first], points[second], regimes.stability[kept]]))
+
+
+def _path(answers: Answers, trace: PathTrace | None, nodes: np.ndarray) -> dict[str, Any]:
+    """Sets of coefficients to map: the path's, and the model's own if it does not lie on it."""
+    forecaster = answers.forecaster
+    variables, coef = forecaster.variables, coefficients(forecaster.model)[nodes]
+    names = coefficient_names(variables, forecaster.model.lags, coef.shape[-1])
+    own = {"label": "Coefficients", "names": names, "lams": [], "selected": 0}
+    own["values"] = _packed(coef)
+    if trace is None or not trace.rows:
+        return {"sets": [own], "curve": None}
+
+    order = np.argsort([row[0] for row in trace.rows])
+    lams, train, validation = np.array(trace.rows)[order].T
+    distance = np.abs(lams - forecaster.recipe.headline_lam)
+    closest = trace.frames[order[distance.argmin()]]
+    on_path = closest.shape == coef.shape and np.allclose(closest, coef, rtol=1e-4, atol=1e-5)
+    selected = int(distance.argmin() if on_path else np.nan_to_num(validation, nan=np.inf).argmin())
+    room = min(max(PATH_VALUES // closest.size, 2), len(lams))
+    shown = np.union1d(np.linspace(0, len(lams) - 1, room).round().astype(int), [selected])
+    lags = forecaster.model.lags if on_path else answers.regimes.units.shape[1] // len(variables)
+    path = {
+        "label": "Coefficients" if on_path else "Coefficients along the path of λ",
+        "names": coefficient_names(variables, lags, closest.shape[-1]),
+        "lams": lams[shown].tolist(),
+        "selected": int(np.searchsorted(shown, selected)),
+        "values": _packed(np.stack([trace.frames[index] for index in order[shown]])),
+    }
+    curve = {"lams": lams.tolist(), "train": _packed(train), "validation": _packed(validation)}
+    return {"sets": [path] if on_path else [own, path], "curve": curve | {"selected": selected}}
+
+
+def _series(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:
+    forecaster = answers.forecaster
+    history, room = forecaster.history, SERIES_VALUES // (len(nodes) * forecaster.model.dim)
+    steps = min(answers.bands.shape[2], max(room // 6, 3))
+    past = min(history.x.shape[1], max(room // 2, 4), max(4 * steps, 42))
+    times = forecaster.network.timeline.times(history.stop - past, history.stop + steps)
+    clock = getattr(times, "tz", None) is not None or any(" " in describe_time(t) for t in times)
+    return {
+        "times": [
+            str(time).replace(":00+", "+") if clock else describe_time(time) for time in times
+        ],
+        "past": past,
+        "history": _packed(history.x[nodes, -past:]),
+        "bands": _packed(answers.bands[:, nodes, :steps]),
+        "level": answers.level,
+    }
+
+
+def _backtest(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:
+    if answers.backtest is None:
+        return {"byNode": None, "byHorizon": None}
+    dim, columns = answers.forecaster.model.dim, ("rmse", "persistence_rmse", "coverage")
+    by_node, by_horizon = answers.backtest.by_node, answers.backtest.by_horizon
+    return {
+        "byNode": {c: _packed(by_node[c].to_numpy().reshape(-1, dim)[nodes]) for c in columns},
+        "byHorizon": {c: _packed(by_horizon[c].to_numpy()) for c in columns},
+    }
+
+
+def _packed(values: np.ndarray) -> str:
+    with np.errstate(over="ignore"):
+        return base64.b64encode(np.ascontiguousarray(values, dtype="<f4").tobytes()).decode()

@@ -1,0 +1,133 @@
+"""Say in plain words how the model compares with the baselines."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from tvlds.forecasting.recipe import METHODS
+
+BASELINES = {
+    "pooled": "Pooled least squares",
+    "ols": "Least squares per node",
+    "persistence": "Persistence",
+}
+NEGLIGIBLE = 0.01
+FEWEST_STEPS = 20
+
+_RIVALS = {
+    "pooled": "one model for all nodes",
+    "ols": "a separate model per node",
+    "persistence": "repeating the last value",
+}
+_LESSONS = {
+    "pooled": "For one-step forecasts, differences between the nodes' dynamics do not matter here.",
+    "ols": "Each node has enough data of its own, so its neighbours add little.",
+    "persistence": "These lags carry little that the last value does not; try more of them.",
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One row of the test table.
+
+    Attributes:
+        excess: by what share this method's error exceeds the model's; None for the model itself
+        margin: the half-width of a 95% confidence interval around `excess`, if there is one
+        outcome: "worse", "level" or "better" than the model, or "model"
+    """
+
+    key: str
+    label: str
+    mse: float
+    excess: float | None
+    margin: float | None
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`tone` is "good" if the model beats every baseline, "bad" if one beats it, else "level"."""
+
+    tone: str
+    headline: str
+    detail: str
+    rows: list[Comparison]
+
+
+def judge(
+    test_mse: Mapping[str, float], key: str, errors: Mapping[str, Sequence[float]] | None = None
+) -> Verdict:
+    """Two methods are level if they differ by under 1%, or by less than chance would explain.
+
+    Args:
+        key: the model's entry in `test_mse`
+        errors: each method's mean squared error at every test step, to judge chance by
+    """
+    rows = [_compare(name, test_mse, key, errors or {}) for name in test_mse]
+    rows = sorted((row for row in rows if np.isfinite(row.mse)), key=lambda row: row.mse)
+    rivals = [row for row in rows if row.key in BASELINES and row.key != key]
+    model = label(key)
+    if not rivals or not np.isfinite(test_mse[key]):
+        return Verdict("level", f"{model} was not compared with a baseline.", "", rows)
+
+    better = [row for row in rivals if row.outcome == "better"]
+    level = sorted(
+        (row for row in rivals if row.outcome == "level"), key=lambda r: r.key != "pooled"
+    )
+    if better:
+        tone, lesson = "bad", _LESSONS[better[0].key]
+        headline = f"{_RIVALS[better[0].key].capitalize()} forecasts better than {model.lower()}."
+    elif level:
+        tone, lesson = "level", _LESSONS[level[0].key]
+        headline = f"{_RIVALS[level[0].key].capitalize()} is as good as {model.lower()}."
+    else:
+        tone, lesson, headline = "good", "", f"{model} forecasts better than every baseline."
+    gaps = ", ".join(_gap(test_mse[key], row) for row in rivals)
+    others = [row for row in rows if row.key not in BASELINES and row.outcome == "better"]
+    further = f"{others[0].label} does better still." if others else ""
+    detail = f"On the test period the model's squared error is {gaps}. {lesson} {further}"
+    return Verdict(tone, headline, " ".join(detail.split()), rows)
+
+
+def label(key: str) -> str:
+    return {**METHODS, **BASELINES, "auto": METHODS["tuned"]}.get(key, key.capitalize())
+
+
+def _compare(
+    name: str, test_mse: Mapping[str, float], key: str, errors: Mapping[str, Sequence[float]]
+) -> Comparison:
+    mse, own = float(test_mse[name]), float(test_mse[key])
+    if name == key:
+        return Comparison(name, label(name), mse, None, None, "model")
+    own = max(own, np.finfo(float).tiny)
+    excess, margin = (mse - test_mse[key]) / own, None
+    if name in errors and key in errors and len(errors[key]) >= FEWEST_STEPS:
+        margin = _margin(np.subtract(errors[name], errors[key])) / own
+    clear = abs(excess) > max(NEGLIGIBLE, margin or 0)
+    outcome = ("worse" if excess > 0 else "better") if clear else "level"
+    return Comparison(name, label(name), mse, excess, margin, outcome)
+
+
+def _margin(differences: np.ndarray) -> float:
+    """The Diebold–Mariano margin of a mean, with a Newey–West variance for serial correlation."""
+    count, centred = len(differences), differences - differences.mean()
+    reach = round(count ** (1 / 3))
+    variance = centred @ centred + 2 * sum(
+        (1 - lag / (reach + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, reach + 1)
+    )
+    return float(stdtrit(count - 1, 0.975) * np.sqrt(max(variance, 0)) / count)
+
+
+def _gap(own: float, rival: Comparison) -> str:
+    name = rival.label.lower()
+    change = own / rival.mse - 1 if rival.mse else np.inf if own else 0
+    if abs(change) < 0.0005:
+        return f"equal to that of {name}"
+    side = "below" if change < 0 else "above"
+    size = f"{abs(change):.1%} " if change < 100 else "far "
+    chance = rival.outcome == "level" and abs(rival.excess or 0) > NEGLIGIBLE
+    return f"{size}{side} that of {name}" + (" (within chance)" if chance else "")
