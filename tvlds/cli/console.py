@@ -110,28 +110,6 @@ def describe_periods(data: NetworkDataModule) -> list[str]:
     ]
 
 
-def describe_gaps(data: NetworkDataModule) -> list[str]:
-    """Say which nodes had nothing to train on, and whether a missing variable is the reason."""
-    idle = (data.moments("train").count == 0).nonzero()[:, 0]
-    if not len(idle):
-        return []
-    names = [data.data.node_ids[node] for node in idle[:5].tolist()]
-    more = f" and {len(idle) - 5:,} more" if len(idle) > 5 else ""
-    notes = [
-        f"Without {data.lags + 1} complete steps in a row in the training period, {len(idle):,} of "
-        f"the {data.num_nodes:,} nodes take their coefficients from their neighbours: "
-        f"{', '.join(names)}{more}."
-    ]
-    absent = data.x[idle].isnan().all(dim=1)
-    partly = absent[~absent.all(dim=1)].sum(dim=0).tolist()
-    lacking = [
-        f"{n:,} lack {name}" for n, name in zip(partly, data.data.variables, strict=True) if n
-    ]
-    if lacking:
-        notes[0] += f" Of these, {' and '.join(lacking)}; data.variables can leave a variable out."
-    return notes
-
-
 def describe_fit(fit: Fitted) -> str:
     lam = torch.as_tensor(fit.lam)
     facts = [f"λ {'up to' if lam.numel() > 1 else '='} {float(lam.max()):.4g}"]

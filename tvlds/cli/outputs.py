@@ -52,8 +52,8 @@ def write_config(settings: dict[str, Any], work: Path) -> None:
 
 def write_outputs(results: Results, settings: dict[str, Any], work: Path) -> None:
     """Write the model, the tables, the report and the metrics. Adds to `results.notes`."""
-    data, saved, chosen = results.data, results.saved, results.fits[0]
-    assert saved.model is not None
+    data, saved, chosen, tv = results.data, results.saved, results.fits[0], results.fits[-1]
+    assert saved.model is not None and tv.model is not None
     splits = data.splits
     if chosen is not saved:
         write_csv(_network_forecast(chosen, data, settings), work / "network_forecast.csv")
@@ -61,12 +61,11 @@ def write_outputs(results: Results, settings: dict[str, Any], work: Path) -> Non
             f"The forecast of {chosen.name} is in network_forecast.csv and its weights are in "
             "checkpoints. model.pt, the other tables and the report describe the TV fit."
         )
-    history = next(fit.history for fit in (saved, results.fits[-1]) if fit.history)
-    write_csv(pd.DataFrame(history), work / "path.csv")
+    write_csv(pd.DataFrame(saved.history or tv.history), work / "path.csv")
 
     recipe = Recipe(saved.lam, saved.penalty, saved.settings)
     forecaster = Forecaster.from_fit(
-        saved.model,
+        saved.network or saved.model,
         data.data,
         recipe,
         transform=data.transform,
@@ -82,6 +81,8 @@ def write_outputs(results: Results, settings: dict[str, Any], work: Path) -> Non
         **settings["forecast"],
         replicates=_replicates(results, settings["regimes"]["replicates"]),
         seed=settings["seed"],
+        # A tuned or a neural fit smooths over boundaries, and has no bootstrap.
+        regimes_from=None if saved.history else (tv.model, Recipe(tv.lam)),
     )
     answers.write(work)
     files = input_files(settings)

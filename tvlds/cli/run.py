@@ -76,7 +76,7 @@ def _fit_and_test(
         console.say("Test", *console.describe_scores(scores, data.data.variables))
         metrics = {f"test_mse/{name}": error for name, error in scores.mse.items()}
         session.logger.log_summary(settings, metrics)
-    notes = console.describe_gaps(data) + [note for fit in fits for note in fit.notes]
+    notes = [note for fit in fits for note in fit.notes]
     return Results(data, fits, scores, recorder.trace, notes)
 
 

@@ -16,11 +16,13 @@ from tvlds.cli.errors import user_errors
 from tvlds.cli.overrides import config_dir, explained_config_errors, quote_text
 from tvlds.cli.settings import checked_settings, input_files
 
+PROGRAM = "tvlds-train"
+
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the program on `argv`, by default the command line."""
     original = sys.argv
-    with user_errors("tvlds-train"), explained_config_errors():
+    with user_errors(PROGRAM), explained_config_errors():
         # Hydra takes its arguments from sys.argv and from nowhere else.
         sys.argv = [original[0], *map(quote_text, original[1:] if argv is None else argv)]
         try:
@@ -30,7 +32,15 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _job(cfg: DictConfig) -> None:
-    """One job of Hydra's. The imports are late so that --help and mistakes answer at once."""
+    if HydraConfig.get().mode == RunMode.MULTIRUN:
+        _dispatch(cfg)  # Hydra brings an error back from a worker, and names the job that had it
+    else:
+        with user_errors(PROGRAM), explained_config_errors():
+            _dispatch(cfg)
+
+
+def _dispatch(cfg: DictConfig) -> None:
+    """Run a study or a single fit. The imports are late so that mistakes are answered at once."""
     job = HydraConfig.get()
     if job.runtime.choices.get("experiment") is not None:
         from tvlds.cli.study import run_study

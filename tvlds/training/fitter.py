@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import lightning as L
 from lightning.pytorch.loggers import TensorBoardLogger
-from torch import Tensor
+from torch import Tensor, nn
 
 from tvlds.model import GraphLDS
 from tvlds.training.callbacks import AtomicCheckpointIO
@@ -60,9 +60,10 @@ class Fitted:
             is not a `GraphLDS`; those files then come from the TV fit beside it.
         lam: the λ of `model`, a number or a tensor that broadcasts to one node's coefficients.
         penalty: with `lam` and `settings`, the `Recipe` by which a saved model is updated.
-        predict: when `model` is None, one-step predictions as `GraphLDS.forward` makes them:
+        predict: for a network, one-step predictions as `GraphLDS.forward` makes them:
             [nodes, time, dim] to [nodes, time − context + 1, dim].
         context: the number of past steps that `predict` needs.
+        network: a `Hybrid` whose linear part is `model`. It is then what is saved.
         history: one row per λ tried, with at least "lam" and "val_mse".
         uses_validation: whether `model` was finally fitted on the validation period as well.
         details: plain values for metrics.json.
@@ -76,6 +77,7 @@ class Fitted:
     kkt: float | None = None
     predict: Callable[[Tensor], Tensor] | None = None
     context: int = 1
+    network: nn.Module | None = None
     history: list[dict[str, float]] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     uses_validation: bool = False

@@ -59,7 +59,8 @@ class PathFitter:
         if session.trainer_options.get("enable_progress_bar", True):
             callbacks.append(PathProgressBar())
         last = directory / "last.ckpt"
-        trainer = session.trainer(callbacks, max_epochs=-1)
+        # The whole period is one batch, so further processes would only repeat the work.
+        trainer = session.trainer(callbacks, max_epochs=-1, devices=1, strategy="auto")
         trainer.fit(module, data, ckpt_path=last if last.exists() else None, weights_only=True)
 
         module.model.zero_grad()
