@@ -20,9 +20,9 @@ def test_bad_lam_is_refused(solver, make_problem, lam, message):
 
 def test_bad_statistics_are_refused(solver, make_problem):
     gram, cross, graph = make_problem().arguments
-    with pytest.raises(InputError, match="must be"):
+    with pytest.raises(InputError, match="must have shape"):
         solver(gram[1:], cross[1:], graph)
-    with pytest.raises(InputError, match="NaN"):
+    with pytest.raises(InputError, match="not finite"):
         solver(gram * np.nan, cross, graph)
 
 

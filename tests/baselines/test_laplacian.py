@@ -83,8 +83,9 @@ def test_multigrid_needs_few_iterations_on_a_stiff_grid(make_problem):
     assert solution.converged and 2 < solution.iterations <= 100
 
 
-def test_says_when_it_has_not_converged(make_problem):
-    solution = LaplacianSolver(*make_problem().arguments, max_iter=0).solve(0.1)
+def test_says_when_it_has_not_converged(make_problem, monkeypatch):
+    monkeypatch.setattr(preconditioners, "_RIDGE", 1.0)  # spoils the factors
+    solution = LaplacianSolver(*make_problem().arguments, max_iter=1).solve(0.1)
     assert not solution.converged and solution.kkt > 1e-3
 
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
+from tvlds.solver.runtime import kernel
+
 # An eigenvalue below this, in a Gram matrix scaled to a unit diagonal, is rounding error.
 RANK_CUTOFF = 1e-13
 
@@ -27,6 +29,25 @@ def times(matrix: sparse.csr_array, values: np.ndarray) -> np.ndarray:
     """Multiply along the first axis of `values`."""
     flat = values.reshape(len(values), math.prod(values.shape[1:]))
     return (matrix @ flat).reshape(matrix.shape[0], *values.shape[1:])
+
+
+def block_product(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """values @ blocks, without the call to BLAS that NumPy makes for each tiny matrix."""
+    product = np.empty(values.shape)
+    _multiply(np.ascontiguousarray(values), np.ascontiguousarray(blocks), product)
+    return product
+
+
+@kernel
+def _multiply(values: np.ndarray, blocks: np.ndarray, product: np.ndarray) -> None:
+    nodes, rows, features = values.shape
+    for node in range(nodes):
+        for row in range(rows):
+            for column in range(features):
+                total = 0.0
+                for k in range(features):
+                    total += values[node, row, k] * blocks[node, k, column]
+                product[node, row, column] = total
 
 
 def inverse_root(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

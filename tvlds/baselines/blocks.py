@@ -11,6 +11,7 @@ from tvlds.baselines.algebra import RANK_CUTOFF, diagonals, inverse_root, ratio,
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.solver import Solution, least_squares
+from tvlds.solver.checks import checked_lam, checked_statistics
 
 
 class Block:
@@ -79,17 +80,12 @@ class BlockSolver(ABC):
         tol: float = 1e-8,
         max_iter: int = 500,
     ) -> None:
-        self.gram, self.cross = np.asarray(gram, np.float64), np.asarray(cross, np.float64)
+        if not tol > 0 or max_iter < 1:
+            raise InputError(f"tol and max_iter must be positive, not {tol} and {max_iter}.")
+        self.gram, self.cross = shared_statistics(gram, cross, graph)
         self.graph, self.tol, self.max_iter = graph, tol, max_iter
+        self.shape = self.cross.shape[1:]
         self._blocks: dict[bytes, tuple[Block, Problem]] = {}
-        nodes, features = graph.num_nodes, self.cross.shape[-1]
-        if self.gram.shape != (nodes, features, features) or self.cross.shape[:-2] != (nodes,):
-            raise InputError(
-                f"gram is {list(self.gram.shape)} and cross is {list(self.cross.shape)}, but they "
-                f"must be [{nodes}, features, features] and [{nodes}, dim, features]."
-            )
-        if not (np.isfinite(self.gram).all() and np.isfinite(self.cross).all()):
-            raise InputError("gram or cross holds NaN or infinity. Sum complete transitions only.")
 
     @abstractmethod
     def penalty(self, coef: np.ndarray, lam: ArrayLike) -> float:
@@ -125,20 +121,8 @@ class BlockSolver(ABC):
         highs, lows = zip(*([each for each in ranges if each[0] > 0] or [(0, 0)]), strict=True)
         return float(max(highs)), float(min(lows))
 
-    def _checked_lam(self, lam: ArrayLike) -> np.ndarray:
-        values, shape = np.asarray(lam, np.float64), self.cross.shape[1:]
-        if not ((values >= 0) & (values < np.inf)).all():
-            raise InputError(f"lam must be finite and not negative, but it is {values}.")
-        try:
-            return np.broadcast_to(values, shape)
-        except ValueError:
-            raise InputError(
-                f"lam has shape {list(values.shape)}, which does not broadcast to one node's "
-                f"coefficients, {list(shape)}."
-            ) from None
-
     def _row_groups(self, lam: ArrayLike) -> Iterator[tuple[list[int], np.ndarray]]:
-        values = self._checked_lam(lam)
+        values = checked_lam(lam, self.shape)
         groups: dict[bytes, list[int]] = {}
         for row, row_lam in enumerate(values):
             groups.setdefault(row_lam.tobytes(), []).append(row)
@@ -150,6 +134,16 @@ class BlockSolver(ABC):
             block = Block(self.gram, self.cross[:, rows], penalised)
             self._blocks[key] = block, self._problem(block.gram, block.cross)
         return self._blocks[key]
+
+
+def shared_statistics(
+    gram: np.ndarray, cross: np.ndarray, graph: Graph
+) -> tuple[np.ndarray, np.ndarray]:
+    """Checked statistics, with one Gram matrix for all the rows of a node."""
+    grams, cross = checked_statistics(gram, cross, graph.num_nodes)
+    if len(grams) > 1:
+        raise InputError("Only the TV solver takes a gram for each row. Pass one for each node.")
+    return grams[0], cross
 
 
 def curvature_range(gram: np.ndarray, scale: np.ndarray) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from scipy.optimize import nnls
 
 from tvlds.baselines.algebra import diagonals, ratio
 from tvlds.baselines.blocks import BlockSolver, curvature_range
+from tvlds.solver.checks import checked_lam
 
 _ROUNDING = 1e-14
 _HALVINGS = 60
@@ -28,7 +29,7 @@ class GroupLassoSolver(BlockSolver):
     """
 
     def penalty(self, coef: np.ndarray, lam: ArrayLike) -> float:
-        return float((self._checked_lam(lam) * np.linalg.norm(coef, axis=0)).sum())
+        return float((checked_lam(lam, self.shape) * np.linalg.norm(coef, axis=0)).sum())
 
     def _problem(self, gram: np.ndarray, cross: np.ndarray) -> "_GroupLasso":
         return _GroupLasso(gram, cross, self.tol, self.max_iter)

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from tvlds.baselines.algebra import diagonals, inverse_root, membership, ratio, times
+from tvlds.baselines.algebra import block_product, diagonals, inverse_root, membership, ratio, times
 from tvlds.baselines.blocks import BlockSolver, curvature_range
 from tvlds.baselines.preconditioners import Inverse, Preconditioners
 from tvlds.graph import Graph
+from tvlds.solver.checks import checked_lam
 
 # The iteration aims at this backward error whatever the tolerance: the last digits are cheap.
 _AIM = 1e-13
@@ -35,7 +36,9 @@ class LaplacianSolver(BlockSolver):
 
     def penalty(self, coef: np.ndarray, lam: ArrayLike) -> float:
         jumps = coef[self.graph.edges[0]] - coef[self.graph.edges[1]]
-        return float((self._checked_lam(lam) * np.tensordot(self.graph.weight, jumps**2, 1)).sum())
+        return float(
+            (checked_lam(lam, self.shape) * np.tensordot(self.graph.weight, jumps**2, 1)).sum()
+        )
 
     def _problem(self, gram: np.ndarray, cross: np.ndarray) -> "_Smoothing":
         return _Smoothing(gram, cross, self.graph, self.max_iter)
@@ -109,7 +112,7 @@ class _Smoothing:
             guess = inverse(residual)
             drift = times(self.members, residual)
             drift[np.abs(drift) < self.total_rounding] = 0  # or it would swamp a tiny deviation
-            drift -= times(self.members, guess @ self.gram)
+            drift -= times(self.members, block_product(guess, self.gram))
             guess += self._pool(drift)
             product = _dot(residual, guess)
             direction = guess + ratio(product, previous)[:, None] * direction
@@ -128,7 +131,10 @@ class _Smoothing:
 
     def _apply(self, values: np.ndarray, t: np.ndarray) -> np.ndarray:
         # Differences first: L itself would leave rounding errors where the values are constant.
-        return values @ self.gram + times(self.divergence, times(self.incidence, values)) * t
+        return (
+            block_product(values, self.gram)
+            + times(self.divergence, times(self.incidence, values)) * t
+        )
 
     def _pool(self, totals: np.ndarray) -> np.ndarray:
         """The best solution that is constant on each component, from the right side's sums."""

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from tvlds.baselines.algebra import diagonals, membership, times
+from tvlds.baselines.algebra import block_product, diagonals, membership, times
 from tvlds.graph import Graph
 
 Inverse = Callable[[np.ndarray], np.ndarray]
@@ -58,12 +58,12 @@ class Preconditioners:
         relax, coarse = _DAMPING * _equilibrated_inverse(blocks), self.coarse._inverse(t)
 
         def residual(right: np.ndarray, guess: np.ndarray) -> np.ndarray:
-            return right - guess @ self.gram - times(self.laplacian, guess) * t
+            return right - block_product(guess, self.gram) - times(self.laplacian, guess) * t
 
         def cycle(right: np.ndarray) -> np.ndarray:
-            guess = right @ relax
+            guess = block_product(right, relax)
             guess += coarse(times(self.members, residual(right, guess))).take(self.labels, axis=0)
-            return guess + residual(right, guess) @ relax
+            return guess + block_product(residual(right, guess), relax)
 
         return cycle
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvlds.baselines.algebra import relative_gradient
+from tvlds.baselines.blocks import shared_statistics
 from tvlds.graph import Graph
 from tvlds.solver import Solution, least_squares, pooled
 
@@ -21,7 +22,8 @@ class UnpenalisedSolver(ABC):
         tol: float = 1e-8,
         max_iter: int = 1,
     ) -> None:
-        self.gram, self.cross, self.tol = gram, cross, tol
+        self.gram, self.cross = shared_statistics(gram, cross, graph)
+        self.tol = tol
 
     def solve(self, lam: ArrayLike = 0.0) -> Solution:
         coef, kkt = self._estimate()
