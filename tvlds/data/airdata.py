@@ -61,10 +61,7 @@ def read_airdata(
     """
     if events not in _SUMMARIES:
         raise InputError(f"events is {events!r}. Choose from {', '.join(_SUMMARIES)}.")
-    if instrument not in ("lowest", "most_complete") and type(instrument) is not int:
-        raise InputError(f"instrument is {instrument!r}. Choose lowest, most_complete or a POC.")
-    if not (isinstance(min_percent, Real) and 0 <= min_percent <= 100):
-        raise InputError(f"min_percent is {min_percent!r}. Give a percentage from 0 to 100.")
+    check_rules(instrument, min_percent)
     if unknown := sorted(set(parsing) - set(_PARSING)):
         raise InputError(
             f"There is no AirData setting {unknown[0]}. Choose from instrument, min_percent, "
@@ -85,7 +82,7 @@ def read_airdata(
     code = _parameter_code(variable, rows)
     rows = keep(rows, rows["parameter"] == code, "of other parameters")
     rows = keep(rows, rows["value"].notna(), "without a value")
-    rows = keep(rows, _is_primary(rows, instrument), f"of other instruments ({instrument=})")
+    rows = keep(rows, is_primary(rows, instrument), f"of other instruments ({instrument=})")
     rows = keep(rows, _is_accepted(rows, events), f"of exceptional events ({events=})")
     rows = keep(rows, _is_best_summary(rows, events), "that summarise a day a second time")
     rows = keep(rows, rows["percent"] >= min_percent, f"of incomplete days ({min_percent=:g})")
@@ -95,6 +92,13 @@ def read_airdata(
     rows = keep(rows, located, "of sites without coordinates")
     name = {number: name for name, (_, number) in VARIABLES.items()}.get(code, str(code))
     return _network(rows, name, options)
+
+
+def check_rules(instrument: str | int, min_percent: float) -> None:
+    if instrument not in ("lowest", "most_complete") and type(instrument) is not int:
+        raise InputError(f"instrument is {instrument!r}. Choose lowest, most_complete or a POC.")
+    if not (isinstance(min_percent, Real) and 0 <= min_percent <= 100):
+        raise InputError(f"min_percent is {min_percent!r}. Give a percentage from 0 to 100.")
 
 
 def _parameter_code(variable: str | int | None, rows: pd.DataFrame) -> int:
@@ -109,7 +113,8 @@ def _parameter_code(variable: str | int | None, rows: pd.DataFrame) -> int:
     return code
 
 
-def _is_primary(rows: pd.DataFrame, instrument: str | int) -> pd.Series:
+def is_primary(rows: pd.DataFrame, instrument: str | int) -> pd.Series:
+    """Which rows, with columns site, poc and day, come from their site's primary instrument."""
     if isinstance(instrument, int):
         return rows["poc"] == as_count(instrument, "instrument")
     rows = rows.assign(year=rows["day"].dt.year)

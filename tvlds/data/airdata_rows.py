@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -59,7 +60,7 @@ def read_rows(table: Table, options: Options) -> pd.DataFrame:
     )
     rows = {
         "site": state + county + site,
-        "day": _days(table, columns["Date Local"], options),
+        "day": read_days(table, columns["Date Local"], options),
         "units": parsed("Units of Measure", lambda cell: " ".join(cell.split())),
         "event": parsed("Event Type", _event),
         "duration": parsed("Sample Duration", _duration).astype(np.int64),
@@ -92,15 +93,15 @@ def _data_rows(table: Table, columns: dict[str, int]) -> Table:
         filler &= np.isin(cells.to_pylist(), ["", table.header[columns[name]]])[codes]
     if filler.all():
         raise InputError(f"{table.name} has a header but no rows. Download it again.")
-    if not filler.any():
-        return table
-    kept = [cells.filter(pa.array(~filler)) for cells in table.columns]
-    return Table(
-        table.name, table.header, kept, table.lines[~filler], table.line_word, table.separator
-    )
+    return take_rows(table, ~filler) if filler.any() else table
 
 
-def _days(table: Table, column: int, options: Options) -> np.ndarray:
+def take_rows(table: Table, wanted: np.ndarray) -> Table:
+    columns = [cells.filter(pa.array(wanted)) for cells in table.columns]
+    return replace(table, columns=columns, lines=table.lines[wanted])
+
+
+def read_days(table: Table, column: int, options: Options) -> np.ndarray:
     codes, cells = distinct(table.columns[column])
 
     def place(code: int) -> str:

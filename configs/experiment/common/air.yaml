@@ -35,7 +35,7 @@ experiment:
     repeats: 6
     stability: variance # or sd: of a coefficient over the repeats, averaged over all of them
     maps: {train: 15, neighbors: 5, day: 100} # drawn if the grid holds this train and neighbors
-    num_lams: 20
+    spacing: 2.0 # between successive λ; then the best is refined to the ratio resolution
     resolution: 1.1
   figure_settings:
     train: 10 # of the final table, like neighbors and horizon

@@ -1,0 +1,98 @@
+"""One cell of the air-quality study: a year, a training length and a graph, repeated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tvlds.arguments import as_count
+from tvlds.errors import InputError
+from tvlds.graph import Graph, knn_edges
+from tvlds.studies.air_cleaning import Year, clean_year
+from tvlds.studies.air_protocol import Protocol, Repeat
+from tvlds.studies.air_sources import call_with, load
+from tvlds.studies.grid import Row
+from tvlds.studies.summary import LABELS
+
+_STABILITY = {"variance": np.var, "sd": np.std}
+
+
+def errors(
+    source: Mapping[str, Any],
+    variable: str,
+    year: int,
+    train: int,
+    neighbors: int,
+    transforms: Mapping[str, str],
+    seed: int = 0,
+    cleaning: Mapping[str, Any] | None = None,
+    protocol: Mapping[str, Any] | None = None,
+    methods: Sequence[str] = tuple(LABELS),
+    repeats: int = 6,
+    stability: str = "variance",
+    maps: Mapping[str, int] | None = None,
+    spacing: float = 2.0,
+    resolution: float = 1.1,
+) -> list[Row]:
+    """Rows of `measure` and `value`; docs/air-quality.md lists the measures and the settings.
+
+    The random starts depend on the seed and the year alone, so all methods and graphs meet the
+    same days.
+    """
+    as_count(repeats, "repeats", minimum=2)
+    if stability not in _STABILITY:
+        raise InputError(f"stability is {stability!r}. Choose from {', '.join(_STABILITY)}.")
+    if variable not in transforms:
+        raise InputError(f"transforms has no entry for {variable}. Add one: none, log or loglog.")
+    plan = call_with(Protocol, "protocol", protocol)
+    data = load(source, variable, year)
+    stations = call_with(clean_year, "cleaning", cleaning, data, year, transforms[variable])
+    nodes, days = stations.values.shape
+    edges = knn_edges(stations.pos, as_count(neighbors, "neighbors"), stations.spherical)
+    graph = Graph.from_edge_index(edges, nodes)
+    draws = np.random.default_rng([seed, year]).random(repeats)
+    runs = [Repeat(stations, plan, plan.windows(days, train, draw)) for draw in draws]
+
+    rows = list(_cleaning_rows(stations))
+    mapped = maps is not None and (train, neighbors) == (maps["train"], maps["neighbors"])
+    if maps is not None and mapped:
+        day = min(as_count(maps["day"], "maps.day"), days)
+        rows += _station_rows(stations, stations.values[:, day - 1], measure="reading", day=day)
+    for method in [methods] if isinstance(methods, str) else methods:
+        fits = [run.fit(method, graph, spacing, resolution) for run in runs]
+        coefs = np.stack([fit.coef for fit in fits])
+        for horizon in dict.fromkeys(plan.horizons):
+            mse = [
+                run.mse(coef, run.windows.test, horizon)
+                for run, coef in zip(runs, coefs, strict=True)
+            ]
+            rows.append(
+                {"measure": "mse", "method": method, "horizon": horizon, "value": np.mean(mse)}
+            )
+        measures = {
+            "stability": _STABILITY[stability](coefs, axis=0, ddof=1).mean(),  # type: ignore[operator]
+            "lam": np.median([fit.lam for fit in fits]),
+            "kkt": max(fit.kkt for fit in fits),
+        }
+        rows += [
+            {"measure": name, "method": method, "value": value} for name, value in measures.items()
+        ]
+        if mapped:
+            rows += _station_rows(stations, coefs[0, :, 0, 0], measure="coefficient", method=method)
+    return rows
+
+
+def _cleaning_rows(year: Year) -> Iterator[Row]:
+    yield {"measure": "stations_reporting", "value": year.reporting}
+    yield {"measure": "stations_kept", "value": len(year.values)}
+    yield {"measure": "values_nonpositive", "value": year.nonpositive}
+    yield {"measure": "values_filled", "value": (~year.observed & np.isfinite(year.values)).sum()}
+
+
+def _station_rows(year: Year, values: np.ndarray, **labels: Any) -> list[Row]:
+    return [
+        {**labels, "value": value, "x": x, "y": y, "spherical": year.spherical}
+        for value, (x, y) in zip(values, year.pos, strict=True)
+    ]
