@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,7 +40,7 @@ def can_read(tensor: Tensor) -> bool:
 
 def check_finite(tensor: Tensor, name: str, remedy: str = "") -> None:
     # A finite sum proves every term finite, in one pass and without a mask.
-    if tensor.detach().sum().isfinite():
+    if math.isfinite(tensor.detach().sum()):
         return
     bad = (~tensor.isfinite()).nonzero()
     if len(bad):
@@ -50,7 +51,9 @@ def check_finite(tensor: Tensor, name: str, remedy: str = "") -> None:
 
 def as_lam(lam: Any, shape: Sequence[int]) -> Tensor:
     """Check λ and broadcast it to one node's coefficients, keeping its gradient."""
-    lam = torch.tensor(lam, dtype=torch.float64) if isinstance(lam, float) else as_real(lam, "lam")
+    if isinstance(lam, float) and 0 <= lam < math.inf:
+        return torch.full(tuple(shape), lam, dtype=torch.float64)
+    lam = as_real(lam, "lam")
     if can_read(lam):
         bad = lam.detach()[~(lam.isfinite() & (lam >= 0))]
         if len(bad):

@@ -65,7 +65,7 @@ def solve(
     gram = gram[0] if samples == 1 else gram.repeat_interleave(dim, dim=0)
     rows = cross.movedim(-3, 0).reshape(nodes, -1, features)
     coef = _minimise(gram, rows, nodes * precise(lam), graph, edge_weight, method)
-    coef = coef.view(nodes, *batch, dim, features).movedim(0, -3).contiguous()
+    coef = coef.reshape(nodes, *batch, dim, features).movedim(0, -3)
     return _result(coef, like, give_tensor)
 
 
@@ -95,14 +95,15 @@ def tv_prox(
     y = as_real(y, "y")
     if y.ndim == 0:
         raise InputError("y is a single number, but it must have shape [nodes, ...].")
-    check_finite(y, "y", "To leave a node's value open, use solve with a zero in gram.")
+    if not y.is_cpu or method != Method():  # Otherwise the solver checks y as it reads it.
+        check_finite(y, "y")
     graph = Graph.from_edge_index(edge_index, len(y), edge_weight)
     lam = as_lam(lam, y.shape[1:])
     if not y.numel():
         return _result(y.clone(), y, give_tensor)
     rows = precise(y).reshape(len(y), -1, 1)
     coef = _minimise(None, rows, precise(lam), graph, edge_weight, method)
-    return _result(coef.view(y.shape), y, give_tensor)
+    return _result(coef.reshape(y.shape), y, give_tensor)
 
 
 def _minimise(
@@ -143,5 +144,5 @@ def _any_tensor(*values: Any) -> bool:
 
 
 def _result(coef: Tensor, like: Tensor, give_tensor: bool) -> Any:
-    coef = coef.to(like.dtype).to(like.device)
+    coef = coef.to(like.dtype).to(like.device).contiguous()
     return coef if give_tensor else coef.numpy()

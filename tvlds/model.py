@@ -141,7 +141,7 @@ class GraphLDS(nn.Module):
             lam: a factor, or one per coefficient (it broadcasts to [dim, features])
         """
         coef = self.coefficients()
-        lam = as_lam(lam, coef.shape[1:]).to(coef)
+        lam = as_lam(lam, coef.shape[1:]).to(coef.dtype).to(coef.device)
         source, target = torch.tensor(self.graph.edges, device=coef.device)
         jumps = (coef.index_select(0, source) - coef.index_select(0, target)).abs()
         return (coef.new_tensor(self.graph.weight)[:, None, None] * jumps * lam).sum()
