@@ -23,7 +23,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         PROGRAM,
-        description="Forecast from a saved model, as CSV: node, time, variable, mean, lower, upper.",
+        description="Forecast from a saved model as CSV: node, time, variable, mean, lower, upper.",
         epilog=f"Example: {PROGRAM} runs/pm10 january.csv --steps 7 --output forecast.csv",
         allow_abbrev=False,
     )

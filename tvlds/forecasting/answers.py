@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 
 from tvlds.forecasting.backtesting import Backtest, backtest
+from tvlds.forecasting.bootstrap import bootstrap, patch_around
+from tvlds.forecasting.cautions import cautions
 from tvlds.forecasting.csv import write_csv
+from tvlds.forecasting.engine import linear_parts
 from tvlds.forecasting.forecaster import Forecaster
-from tvlds.forecasting.intervals import FEWEST_ERRORS
-from tvlds.forecasting.observations import Observations, some
+from tvlds.forecasting.observations import Observations
 from tvlds.forecasting.recipe import Recipe
-from tvlds.forecasting.regimes import TOLERANCE, Regimes, bootstrap, find_regimes, patch_around
+from tvlds.forecasting.regimes import TOLERANCE, Regimes, find_regimes
 from tvlds.forecasting.stability import half_life, radii
 from tvlds.forecasting.tables import coefficient_table, forecast_table, regressor_names
 from tvlds.model import GraphLDS
 
-STABLE = 0.8
+STABLE = 0.95
 BACKTEST_FORECASTS = 50_000_000
 
 
@@ -136,7 +138,7 @@ def answer(
         data: the data that `forecaster` was built from
         test: the held-out time steps of `data` to backtest on; None skips the backtest
         replicates: bootstrap refits behind the stability of boundaries; 0 skips them
-        tolerance: the largest jump of a coefficient that is not a boundary
+        tolerance: neighbouring groups whose coefficients are this close form one regime
         regimes_from: another fit to the same training data to read the regimes from, such as the
             TV fit beside a tuned one, which smooths over boundaries
     """
@@ -152,13 +154,14 @@ def answer(
                 forecaster, fresh, period, steps, level, 1 + work // BACKTEST_FORECASTS
             )
         model, recipe = regimes_from or (forecaster.model, forecaster.recipe)
-        regimes = find_regimes(model, forecaster.engine.systems.spread.mean(axis=0), tolerance)
+        spread = forecaster.engine.systems.spread.mean(axis=0)
+        regimes = find_regimes(linear_parts(model)[0], model.graph, spread, tolerance)
         if recipe.can_refit:
             nodes = patch_around(regimes, model.graph)
             x = _fitted_series(forecaster, fresh, nodes, model.lags)
             regimes = bootstrap(regimes, model, recipe, nodes, x, replicates, seed)
     radius = radii(forecaster.engine.systems.A, forecaster.model.graph)
-    notes = [str(each.message) for each in caught] + _cautions(forecaster, radius)
+    notes = [str(each.message) for each in caught] + cautions(forecaster, radius, bands, fresh.x)
     return Answers(
         forecaster, bands, level, scores, regimes, recipe, radius, list(dict.fromkeys(notes))
     )
@@ -169,44 +172,3 @@ def _fitted_series(
 ) -> np.ndarray:
     x = forecaster.series(fresh, nodes, forecaster.fitted.start - lags, forecaster.fitted.stop)
     return forecaster.engine.take(nodes).to_model_units(x)
-
-
-def _cautions(forecaster: Forecaster, radius: np.ndarray) -> list[str]:
-    def named(mask: np.ndarray) -> str:
-        nodes = np.flatnonzero(mask)
-        return some([forecaster.node_ids[node] for node in nodes[:5]], len(nodes))
-
-    notes = []
-    if (radius >= 1).any():
-        notes.append(
-            f"Unstable dynamics at {named(radius >= 1)} (spectral radius up to "
-            f"{radius.max():.3f}): a shock never dies out, so distrust long forecasts there. "
-            "A trend in the data can cause this."
-        )
-    empty = forecaster.moments.count.numpy() == 0
-    _, component = forecaster.model.graph.components()
-    alone = np.bincount(component, ~empty)[component] == 0
-    if (empty & ~alone).any():
-        notes.append(
-            f"No complete pair of consecutive steps at {named(empty & ~alone)}: "
-            "the coefficients there come from the neighbours."
-        )
-    if alone.any():
-        notes.append(
-            f"Neither data nor a neighbour with data at {named(alone)}: "
-            "the coefficients there mean nothing. Add an edge to a node with data."
-        )
-    stale = np.isnan(forecaster.history.x[:, -1]).all(axis=1)
-    if stale.any():
-        notes.append(
-            f"No value at the last time step at {named(stale)}: forecasts there start from "
-            "older values or from the long-run level, with wider intervals."
-        )
-    if (forecaster.engine.calibration.count < FEWEST_ERRORS).any():
-        notes.append(
-            f"Fewer than {FEWEST_ERRORS} held-out errors to calibrate on, so the intervals assume "
-            "Gaussian noise and may be too narrow."
-        )
-    if forecaster.recipe.penalty == "neural" and forecaster.engine.network is None:
-        notes.append("The saved model and its forecasts are the linear part of the network alone.")
-    return notes

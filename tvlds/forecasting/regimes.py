@@ -1,41 +1,34 @@
-"""Which nodes share dynamics, where the boundaries run, and whether they survive resampling."""
+"""Which nodes share dynamics, and where the boundaries between them run."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse import csr_array
 
-from tvlds.arguments import as_count
 from tvlds.errors import InputError
-from tvlds.forecasting.engine import linear_parts
-from tvlds.forecasting.recipe import Recipe
-from tvlds.forecasting.updating import coefficients
 from tvlds.graph import Graph
-from tvlds.graph.edges import as_array
-from tvlds.model import GraphLDS
-from tvlds.moments import as_tensor, regressors, transition_moments
 
 TOLERANCE = 0.05
-PATCH_NODES = 2_500
+_STAGES = 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1
 
 
 @dataclass(frozen=True, eq=False)
 class Regimes:
-    """A boundary is an edge across which some entry of A jumps by more than `tolerance`.
+    """Connected sets of nodes with like dynamics. A boundary is an edge between two of them.
 
-    A regime is what stays connected when the boundaries are cut. Entries are compared in standard
-    deviations of the variables, so the result does not depend on units.
+    Neighbouring regimes differ by more than `tolerance` in the mean of some entry of A. Entries
+    are in standard deviations of the variables, so the result does not depend on units.
 
     Attributes:
         labels: each node's regime, [nodes]; 0 is the largest
         boundaries: [2, boundaries], from the largest jump down
         entry: the entry of A that jumps most, as an index into A[node].ravel(), [boundaries]
-        jump: by how much it exceeds at the first end what it is at the second, [boundaries]
-        stability: the share of bootstrap refits in which that entry jumps in the same direction
-            by more than `tolerance`, [boundaries]; NaN where it was not measured
+        jump: that entry's mean in the first end's regime, less that in the second's, [boundaries]
+        stability: the share of bootstrap refits in which the edge is a boundary again, with that
+            entry jumping the same way, [boundaries]; NaN where it was not measured
         units: what turns an entry of A into standard deviations, [dim, lags * dim]
         replicates, block: the number of refits, and the length of the blocks resampled
         patch: the number of nodes refitted
@@ -57,94 +50,82 @@ class Regimes:
         return int(self.labels.max()) + 1
 
 
-def find_regimes(model: GraphLDS, spread: np.ndarray, tolerance: float = TOLERANCE) -> Regimes:
-    """Cut the graph at its boundaries. `spread` is each variable's standard deviation, [dim]."""
-    if not tolerance >= 0:
-        raise InputError(f"tolerance is {tolerance}, but it must be 0 (exactly equal) or more.")
-    graph, units = model.graph, np.tile(spread, model.lags) / spread[:, None]
-    first, second = graph.edges
-    entry, jump = np.zeros(graph.num_edges, dtype=np.int64), np.zeros(graph.num_edges)
-    for index, values in enumerate((linear_parts(model)[0] * units).reshape(graph.num_nodes, -1).T):
-        difference = values[first] - values[second]
-        larger = np.abs(difference) > np.abs(jump)
-        entry[larger], jump[larger] = index, difference[larger]
-
-    cut = (np.abs(jump) > tolerance) & (graph.weight > 0)
-    _, labels = replace(graph, weight=np.where(cut, 0, graph.weight)).components()
-    rank = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
-    edges = np.flatnonzero(cut)[np.argsort(-np.abs(jump[cut]), kind="stable")]
-    unknown = np.full(len(edges), np.nan)
-    return Regimes(
-        rank[labels], graph.edges[:, edges], entry[edges], jump[edges], unknown, units, tolerance
-    )
-
-
-def patch_around(regimes: Regimes, graph: Graph, size: int = PATCH_NODES) -> np.ndarray:
-    """All nodes, or in a larger graph the `size` nearest to its longest boundary; ascending."""
-    if graph.num_nodes <= size or not regimes.jump.size:
-        return np.arange(min(graph.num_nodes, size))
-    sides = np.sort(regimes.labels[regimes.boundaries], axis=0)
-    _, pair, length = np.unique(sides[0] * regimes.count + sides[1], False, True, True)
-    centre = regimes.boundaries[0, np.argmax(length[pair] * (sides[0] != sides[1]))]
-    links = coo_array((graph.weight, graph.edges), shape=(graph.num_nodes,) * 2).tocsr()
-    order = breadth_first_order(links, centre, directed=False, return_predecessors=False)
-    return np.sort(order[:size]).astype(np.int64)
-
-
-def bootstrap(
-    regimes: Regimes,
-    model: GraphLDS,
-    recipe: Recipe,
-    nodes: np.ndarray,
-    x: np.ndarray,
-    replicates: int = 100,
-    seed: int = 0,
-    block: int | None = None,
+def find_regimes(
+    A: np.ndarray, graph: Graph, spread: np.ndarray, tolerance: float = TOLERANCE
 ) -> Regimes:
-    """Measure each boundary's stability by refitting on circular blocks of transitions.
-
-    All nodes get the same blocks, which keeps the correlation between them.
+    """Group the nodes by `A`, [nodes, dim, lags * dim].
 
     Args:
-        nodes: those to refit, ascending. Boundaries among other nodes stay unmeasured.
-        x: the series that they were fitted on, in the model's units, [nodes, time, dim]
-        block: transitions per block; by default the cube root of their number
+        spread: each variable's standard deviation, [dim]
+        tolerance: 0 gives the exactly fused groups
     """
-    inside = np.isin(regimes.boundaries, nodes).all(axis=0)
-    if not (as_count(replicates, "replicates", minimum=0) and inside.any()):
-        return regimes
-    graph = _subgraph(model.graph, nodes)
-    # The data term is a mean over nodes and the penalty a sum, so λ grows as the graph shrinks.
-    recipe = replace(recipe, lam=recipe.lam * model.num_nodes / len(nodes))
-    series = as_tensor(x)
-    z, y = regressors(series, model.lags, model.b is not None)[:, :-1], series[:, model.lags :]
-    usable = np.flatnonzero(as_array(~(z.isnan().any(-1) | y.isnan().any(-1))).any(axis=0))
-    length = len(usable)
-    if length < 2:
-        return regimes
-    block = min(as_count(round(length ** (1 / 3)) if block is None else block, "block"), length - 1)
-
-    first, second = np.searchsorted(nodes, regimes.boundaries[:, inside])
-    row, column = np.divmod(regimes.entry[inside], regimes.units.shape[1])
-    direction = np.sign(regimes.jump[inside]) * regimes.units[row, column]
-    start, random = coefficients(model)[nodes], np.random.default_rng(seed)
-    found = np.zeros(len(row))
-    for _ in range(replicates):
-        starts = random.integers(length, size=(-(-length // block), 1))
-        drawn = usable[(starts + np.arange(block)).ravel()[:length] % length]
-        coef = recipe.refit(transition_moments(z[:, drawn], y[:, drawn]), graph, start)
-        jump = coef[first, row, column] - coef[second, row, column]
-        found += direction * jump > regimes.tolerance
-    stability = regimes.stability.copy()
-    stability[inside] = found / replicates
-    return replace(
-        regimes, stability=stability, replicates=replicates, block=block, patch=len(nodes)
+    if not isinstance(tolerance, Real) or not float(tolerance) >= 0:
+        raise InputError(f"tolerance is {tolerance!r}, but it must be 0 (exactly equal) or more.")
+    units = np.tile(spread, A.shape[2] // len(spread)) / spread[:, None]
+    labels, means = merge_alike((A * units).reshape(len(A), -1), graph, tolerance)
+    edges = graph.edges[:, (labels[graph.edges[0]] != labels[graph.edges[1]]) & (graph.weight > 0)]
+    entry, jump = _largest_difference(means, labels[edges])
+    order = np.argsort(-np.abs(jump), kind="stable")
+    rank = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
+    unknown = np.full(len(order), np.nan)
+    return Regimes(
+        rank[labels], edges[:, order], entry[order], jump[order], unknown, units, tolerance
     )
 
 
-def _subgraph(graph: Graph, nodes: np.ndarray) -> Graph:
-    if len(nodes) == graph.num_nodes:
-        return graph
-    kept = np.isin(graph.edges, nodes).all(axis=0)
-    edges = np.searchsorted(nodes, graph.edges[:, kept])
-    return Graph.from_edge_index(edges, len(nodes), graph.weight[kept])
+def merge_alike(
+    values: np.ndarray, graph: Graph, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Start from the fused groups, and merge neighbours whose means are within `tolerance`.
+
+    The closest merge first. Comparing means, not edges, keeps a ramp of small steps from joining
+    two unlike regions. Returns each node's label, and each label's mean of `values`, [nodes, k].
+    """
+    count, labels = graph.groups(values)
+    means = np.empty((count, values.shape[1]))
+    means[labels] = values
+    sizes = np.bincount(labels)
+    links = _contracted(graph.edges[:, graph.weight > 0], labels)
+    for threshold in tolerance * np.array(_STAGES):
+        while (merged := _merge_once(means, sizes, links, threshold)) is not None:
+            totals = np.bincount(merged, sizes)
+            shares = csr_array((sizes / totals[merged], (merged, np.arange(len(merged)))))
+            means, sizes = shares @ means, totals
+            labels, links = merged[labels], _contracted(links, merged)
+    return labels, means
+
+
+def _merge_once(
+    means: np.ndarray, sizes: np.ndarray, links: np.ndarray, threshold: float
+) -> np.ndarray | None:
+    """Let groups join their closest larger neighbour that stays put. None if none is that close."""
+    distance = np.abs(_largest_difference(means, links)[1])
+    close = np.flatnonzero(distance <= threshold)
+    if not close.size:
+        return None
+    first, second = links[:, close[np.argsort(distance[close], kind="stable")]]
+    # Scattered tie-breaks: in the order of their numbers, a row of equals would take a round each.
+    rank = sizes + np.random.default_rng(0).random(len(sizes))
+    small, large = np.where(rank[first] < rank[second], [first, second], [second, first])
+    stays = np.ones(len(sizes), dtype=bool)
+    stays[small] = False
+    movers, closest = np.unique(small[stays[large]], return_index=True)
+    target = np.arange(len(sizes))
+    target[movers] = large[stays[large]][closest]
+    return np.unique(target, return_inverse=True)[1]
+
+
+def _contracted(links: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return Graph.from_edge_index(labels[links], int(labels.max()) + 1).edges
+
+
+def _largest_difference(means: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each column of `pairs`, the entry in which its two means differ most, and by how much."""
+    entry, jump = np.empty(pairs.shape[1], dtype=np.int64), np.empty(pairs.shape[1])
+    block = max(1, 2_000_000 // means.shape[1])
+    for start in range(0, len(jump), block):
+        part = slice(start, start + block)
+        difference = means[pairs[0, part]] - means[pairs[1, part]]
+        entry[part] = np.abs(difference).argmax(axis=1)
+        jump[part] = np.take_along_axis(difference, entry[part, None], axis=1)[:, 0]
+    return entry, jump

@@ -31,7 +31,7 @@ def summary(answers: Answers, data: Any) -> dict[str, Any]:
         "last": describe_time(data.times[-1]),
         "length": len(data.times),
         "step": describe_step(data.times),
-        "missing": float(np.isnan(x).mean()),
+        "gaps": bool(np.isnan(x).any()),
         "method": METHODS[recipe.penalty],
         "description": recipe.settings.get("description"),
         "lam": recipe.headline_lam if recipe.penalty != "tuned" else None,

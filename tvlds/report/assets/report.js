@@ -67,7 +67,7 @@ function showNode(node) {
   ];
   if (!transitions[node]) facts.push(["Coefficients", "from neighbours"]);
   else if (byNode) {
-    facts.push(["Test error", number(byNode.rmse[node * dim + variable])]);
+    facts.push(["Backtest RMSE", number(byNode.rmse[node * dim + variable])]);
     facts.push(["Coverage", percent(byNode.coverage[node * dim + variable])]);
   }
   const fact = ([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
