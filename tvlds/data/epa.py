@@ -12,7 +12,7 @@ from tvlds.data.reading.cells import Table, distinct, matches
 from tvlds.data.reading.names import read_names
 from tvlds.data.reading.numbers import read_numbers
 from tvlds.data.reading.options import Options
-from tvlds.data.reading.records import Records, concatenate
+from tvlds.data.reading.records import Located, Records, concatenate
 from tvlds.data.reading.roles import fold
 from tvlds.data.reading.sources import load_tables
 from tvlds.data.reading.wording import count, listing, setting
@@ -42,8 +42,8 @@ def read_epa_tables(tables: list[Table], options: Options) -> Data:
     for table in tables:
         if not is_epa(table):
             raise InputError(
-                f"{table.name} is not from the EPA's Download Daily Data page: it needs the columns "
-                f"Date, Site ID and Daily ... Concentration, and has {listing(table.header, 8)}. "
+                f"{table.name} is not from the EPA's Download Daily Data page, which has "
+                f"Date, Site ID and Daily ... Concentration. It has {listing(table.header, 8)}. "
                 "Read other tables with read_table (data=table on the command line)."
             )
     parts = [_records(table, options) for table in tables]
@@ -72,13 +72,14 @@ def _records(table: Table, options: Options) -> Records:
     node = number[codes]
     time, stamps = distinct(table.columns[date])
     numbers = read_numbers(table, [value], options)
-    numbers.ignore_rows(~matches(stamps, r"\d")[time])
+    untimed = ~matches(stamps, r"\d")[time]
+    numbers.ignore_rows(untimed)
     pollutant = _CONCENTRATION.sub(r"\1", table.header[value])
     records = Records(names, stamps, node, time, {}, [table], np.arange(len(table)))
     records.values[pollutant], records.parsed[pollutant] = numbers.values, [numbers]
     records.time_name = "date"
     if table.find("longitude") is not None and table.find("latitude") is not None:
-        records.located.append((table, node, names))
+        records.located.append(Located(table, node, names, untimed))
     return records
 
 

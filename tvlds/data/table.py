@@ -94,6 +94,7 @@ def read_table(
     keywords = {name: value for name, value in locals().items() if name != "path"}
     options = Options(**keywords)
     if isinstance(path, str | os.PathLike) and str(path).lower().endswith((".json", ".json.gz")):
+        _refuse_for_json(keywords)
         return read_json(path, start=start, step=step)
     tables = load_tables(path, "path", options)
     if all(map(is_epa, tables)) and not (layout or node_column or time_column):
@@ -104,6 +105,15 @@ def read_table(
     _adopt_zone(tables[0], options)
     known = files.names(options)
     return assemble(read_records(tables, known, options), files, known, options)
+
+
+def _refuse_for_json(keywords: dict[str, Any]) -> None:
+    defaults = Options.__dataclass_fields__
+    for name, value in keywords.items():
+        default = defaults[name].default
+        given = value is not None if default is None else value != default
+        if given and name not in ("start", "step", "graph", "variables"):
+            raise InputError(f"{name} does not apply to a JSON file, which holds its own graph.")
 
 
 def _sort_out(tables: list[Table], files: GraphFiles, options: Options) -> list[Table]:

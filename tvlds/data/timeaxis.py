@@ -38,7 +38,7 @@ def describe_time(time: object) -> str:
 
 def months_in(offset: pd.DateOffset) -> int:
     """The length of a step of whole calendar months; 0 for any other step."""
-    return offset.n * MONTHS_IN.get(offset.name[0], 0)
+    return offset.n * MONTHS_IN.get(offset.rule_code[0], 0)
 
 
 def duration_of(offset: pd.DateOffset) -> pd.Timedelta:

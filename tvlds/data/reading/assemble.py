@@ -74,7 +74,7 @@ def assemble(
     if files.stations:
         stations = read_stations(files.stations, records.names, options)
     elif records.located:
-        stations = locate(records.located, options)
+        stations = locate(records.located, options).of(records.names)
     links = _named(files.links(records.names, options), stations, observed.file_order, options)
     if links is None and stations is None and options.graph:
         raise InputError(

@@ -89,9 +89,10 @@ def node_columns(
         for column in range(min(len(table.header), SEARCHED_COLUMNS))
         if column not in taken + named and _holds_words(table, column)
     ]
-    if known is not None:
+    if known is not None and (others or len(named) > 1):
         for column in named + others:
-            if _mostly(match_names(read_names(_sample(table, column))[1], known) >= 0):
+            found = match_names(read_names(table.columns[column])[1], known) >= 0
+            if _mostly(found) or found.sum() > len(known) / 2:
                 return [column]
     if named:
         return named[:1]

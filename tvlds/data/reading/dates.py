@@ -1,10 +1,10 @@
 """Written dates to instants. The order of day and month is read off the data or asked for."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -20,6 +20,7 @@ from tvlds.errors import InputError
 SECOND = 10**6  # instants are counted in microseconds
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
+EPOCH = datetime.date(1970, 1, 1)
 
 _MONTH_NAMES = (
     "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai mag mei|jun juin giu|jul juil lug|"
@@ -198,7 +199,7 @@ def _month(word: str) -> int:
 def _period(year: int, kind: str, number: int) -> int | None:
     if kind in "wW":
         try:
-            return (date.fromisocalendar(year, number, 1) - date(1970, 1, 1)).days
+            return (datetime.date.fromisocalendar(year, number, 1) - EPOCH).days
         except ValueError:
             return None
     return _days(str(year), 3 * number - 2 if kind in "qQ" else number, 1)
@@ -207,6 +208,6 @@ def _period(year: int, kind: str, number: int) -> int | None:
 def _days(year: str, month: str | int, day: str | int | None) -> int | None:
     full_year = int(year) if len(year) > 2 else 1969 + (int(year) - 69) % 100
     try:
-        return (date(full_year, int(month), int(day or 1)) - date(1970, 1, 1)).days
+        return (datetime.date(full_year, int(month), int(day or 1)) - EPOCH).days
     except ValueError:
         return None

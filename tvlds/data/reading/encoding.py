@@ -24,9 +24,18 @@ SAMPLE_BYTES = 2**16
 
 _HIGH = re.compile(rb"[\x80-\xff]")
 _CELL = re.compile(rb'[^,;\t"\r\n]+')
-_WESTERN = re.compile(r"[\x00-\x7fÀ-ÏÑ-Üß-ïñ-üÿŒœ°µ²³‰€–—‘’“”«»·§©\xa0]*")
-# Western words have few accents in a row; other scripts, misread, have little else.
-_MISREAD = re.compile(r"[À-ÿ]{3}|[a-zß-ÿ][À-Ü]|[^\W\d][²³°][a-z]{2}|^[^A-Za-z]*[À-ÿ]{2}[^A-Za-z]*$")
+ALPHABETS = (  # a few place names are too little for a statistical guess among these
+    ("cp1252", "àáâãäåæçèéêëìíîïñòóôõöøùúûüÿœß"),
+    ("cp1250", "ąćęłńóśźż"),
+    ("cp1250", "áäčďéěíĺľňóôŕřšťúůýž"),
+    ("cp1250", "čćđšž"),
+    ("cp1254", "âçğıİîöşü"),
+    ("cp1250", "ăâîşţ"),
+    ("cp1252", "áæðéíóöúýþ"),
+)
+SYMBOLS = "°µ²³‰€–—‘’“”«»·§©\xa0"
+# Words in Latin letters have few accents in a row; other scripts, misread, have little else.
+_MISREAD = re.compile(r"[À-ž]{4}|[a-zß-ÿ][À-Ü]|[²³°][a-z]{2}|^[^A-Za-z]*[À-ž]{2}[^A-Za-z]*$")
 
 
 def to_utf8(raw: bytes, name: str, options: Options) -> bytes:
@@ -46,9 +55,11 @@ def to_utf8(raw: bytes, name: str, options: Options) -> bytes:
         if options.encoding:
             return _recode(raw, options.encoding, name)
         cells = _cells_beyond_ascii(raw)
-        valid = sum(_decodes(cell, "utf-8") is not None for cell in cells)
+        # UTF-8 with a damaged byte has mostly valid sequences; a code page has few, by chance.
+        sample = b" ".join(cells).decode(errors="replace")
+        damaged = sample.count("\ufffd")
         guess = _guess(cells)
-        if guess is None or valid >= len(cells) / 2:
+        if guess is None or sum(not letter.isascii() for letter in sample) >= 3 * damaged:
             raise
     options.note(
         f"{name} is not UTF-8. It was read as {guess}, which gives "
@@ -95,12 +106,17 @@ def _decodes(raw: bytes, encoding: str) -> str | None:
 
 
 def _guess(cells: list[bytes]) -> str | None:
-    western = [_decodes(cell, "cp1252") for cell in cells]
-    if all(text and _WESTERN.fullmatch(text) and not _MISREAD.search(text) for text in western):
-        return "cp1252"
+    for encoding, letters in ALPHABETS:
+        allowed = set(letters + letters.upper() + SYMBOLS)
+        texts = (_decodes(cell, encoding) for cell in cells)
+        if all(
+            text and not _MISREAD.search(text) and all(c.isascii() or c in allowed for c in text)
+            for text in texts
+        ):
+            return encoding
     sample = b" ".join(cells) + b" "
     sample *= 1 + 256 // len(sample)
     best = from_bytes(sample, cp_isolation=CODE_PAGES.split(), threshold=0.5).best()
     if best is not None:
         return best.encoding
-    return "cp1252" if all(western) else None
+    return "cp1252" if _decodes(sample, "cp1252") else None

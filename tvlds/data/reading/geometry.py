@@ -43,8 +43,9 @@ def choose_nodes(
         if not (found >= 0)[observed].any():
             raise InputError(
                 f"No station of the data ({listing(names, 5)}) is named in the graph's file "
-                f"({listing(source.names, 5)}). Use the same names in both. If the wrong columns "
-                f"were taken for stations, set {setting('node_column')} or {setting('layout')}."
+                f"({listing(source.names, 5) or 'none'}). Use the same names in both. If the wrong "
+                f"columns were taken for stations, set {setting('node_column')} or "
+                f"{setting('layout')}."
             )
         extra = np.ones(len(source.names), dtype=bool)
         extra[found[found >= 0]] = False
@@ -54,8 +55,7 @@ def choose_nodes(
         placed = np.append(found >= 0, np.ones(extra.sum(), dtype=bool))[order]
         nodes = Nodes(merged.take(order), observed, np.full((len(merged), 2), np.nan))
     if stations is not None:
-        found = match_names(nodes.names, stations.names)
-        nodes.pos[found >= 0] = stations.pos[found[found >= 0]]
+        nodes.pos = stations.of(nodes.names).pos
     if links is None and stations is not None and options.graph is not False:
         placed = ~np.isnan(nodes.pos).any(axis=1)
         if not (placed & observed).any():

@@ -6,6 +6,7 @@ MAX_FILE_BYTES = 4 * 2**30
 MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_JSON_BYTES = 2**30
 MAX_FILES = 100_000
+MAX_VARIABLES = 200
 MAX_CELLS = 250_000_000
 
 # Tables pack about 5 to 50 to one. A large file that packs far better is not a table.

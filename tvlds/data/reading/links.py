@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import scipy.sparse
 
-from tvlds.data.reading.cells import TEXT, Table, matches
+from tvlds.data.reading.cells import TEXT, Table, distinct, matches
 from tvlds.data.reading.header import is_numeric
-from tvlds.data.reading.names import clean, match_names, read_names
+from tvlds.data.reading.names import clean, match_names, read_names, respell
 from tvlds.data.reading.numbers import read_numbers
 from tvlds.data.reading.options import Options
 from tvlds.data.reading.sources import load_tables
@@ -47,6 +47,9 @@ def read_edges(tables: list[Table], nodes: pa.Array | None, options: Options) ->
     """`nodes`, once known, tell whether a first row without the usual names is an edge."""
     parts = [_edge_columns(table, nodes, options) for table in tables]
     codes, names = read_names(pa.concat_arrays([part[end] for end in (0, 1) for part in parts]))
+    if nodes is not None:
+        spelt, names = distinct(respell(names, nodes))
+        codes = spelt[codes]
     weights = [np.ones(len(part[0])) if part[2] is None else part[2] for part in parts]
     weighted = any(part[2] is not None for part in parts)
     return Links(names, codes.reshape(2, -1), np.concatenate(weights) if weighted else None)
@@ -63,34 +66,48 @@ def read_adjacency(source: Any, options: Options) -> Links:
     table, *others = load_tables(source, "adjacency", options)
     if others:
         raise InputError(f"adjacency names {len(others) + 1} tables. Give one matrix.")
-    filled = np.zeros(len(table) + 1, dtype=bool)
-    columns = []
-    for column, name in enumerate(table.header):
-        present = np.append(bool(name), ~matches(table.text(column), "^$"))
-        filled |= present
-        columns += [column] * bool(present.any())
-    rows = filled[1:]
-    header = [table.header[column] for column in columns]
-    if len(columns) == rows.sum() + 1:
-        labels = clean(table.text(columns[0]).filter(rows))
-        order = match_names(clean(pa.array(header[1:], TEXT)), labels)
-        if len(set(order)) == len(order) and (order >= 0).all():
-            matrix = _entries(table, columns[1:], rows, options)
-            return _from_matrix(matrix[:, np.argsort(order)], labels, table.name)
-        if not all(map(is_numeric, header)):
-            raise InputError(
-                f"The rows and columns of {table.name} have different names: "
-                f"{quote(header[1 + int(order.argmin())])} should head exactly one of each."
-            )
-        matrix = _entries(table.with_header_as_row(), columns, filled, options)
+    return _from_table(table, options)
+
+
+def _from_table(table: Table, options: Options) -> Links:
+    """A matrix with names along both sides, along the top only, or with none."""
+    header = clean(pa.array(table.header, TEXT))
+    cells = [table.text(column) for column in range(len(header))]
+    present = np.array([~matches(column, "^$") for column in cells])
+    columns = np.flatnonzero(present.any(axis=1) | ~matches(header, "^$")).tolist()
+    rows = present.any(axis=0)
+    numeric_header = all(is_numeric(table.header[column]) for column in columns)
+    for side in () if numeric_header else dict.fromkeys([*table.find_all("node"), columns[0]]):
+        labels = clean(cells[side])
+        found = np.where(present[side], match_names(labels, header), -1)
+        if len(set(found[found >= 0])) > rows.sum() / 2:
+            return _labelled(table, labels, found, side, options)
+    if numeric_header and len(columns) == rows.sum() + 1:
+        matrix = _entries(table.with_header_as_row(), columns, np.append(True, rows), options)
         return _from_matrix(matrix, None, table.name)
-    matrix = _entries(table, columns, rows, options) if len(columns) == rows.sum() else None
-    if matrix is None:
-        raise InputError(
-            f"{table.name} has {count(rows.sum(), 'row')} and {count(len(columns), 'column')}, so "
-            f"it is not a square matrix. If it lists links, give it as {setting('edges')}."
-        )
-    return _from_matrix(matrix, clean(pa.array(header, TEXT)), table.name)
+    if len(columns) == rows.sum():
+        matrix = _entries(table, columns, rows, options)
+        return _from_matrix(matrix, header.take(columns), table.name)
+    raise InputError(
+        f"{table.name}, with {count(rows.sum(), 'row')} and {count(len(columns), 'column')}, is "
+        f"not a square matrix with the same names along both sides. If it lists links, give it "
+        f"as {setting('edges')}."
+    )
+
+
+def _labelled(
+    table: Table, labels: pa.Array, found: np.ndarray, side: int, options: Options
+) -> Links:
+    """`found` is the column that each row's label heads, or -1."""
+    rows = (found >= 0) & (found != side)
+    columns = found[rows].tolist()
+    odd = [name for name in labels.filter(~rows).to_pylist() if name]
+    odd += [name for c, name in enumerate(table.header) if name and c not in {side, *columns}]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{table.name} has two rows with one name. Give each node one row.")
+    if odd:
+        options.note(f"Left out of {table.name}, as only a row or only a column: {listing(odd)}.")
+    return _from_matrix(_entries(table, columns, rows, options), labels.filter(rows), table.name)
 
 
 def _edge_columns(
@@ -123,14 +140,16 @@ def _edge_columns(
     values = read_numbers(table, [weight], options).check(options)
     if (bad := kept & ~(values >= 0)).any():
         raise InputError(
-            f"{table.place(bad.argmax())}: the weight is {quote(table.text(weight)[bad.argmax()])}. "
+            f"{table.place(bad.argmax())}: weight {quote(table.text(weight).filter(bad)[0])}. "
             "Give every edge a weight of 0 or more."
         )
     return source.filter(kept), target.filter(kept), values[kept]
 
 
 def _entries(table: Table, columns: list[int], rows: np.ndarray, options: Options) -> np.ndarray:
-    values = read_numbers(table, columns, options).check(options)
+    numbers = read_numbers(table, columns, options)
+    numbers.ignore_rows(~rows)
+    values = numbers.check(options)
     return np.nan_to_num(values.reshape(len(columns), len(table)).T[rows])
 
 

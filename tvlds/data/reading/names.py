@@ -34,8 +34,11 @@ def clean(names: pa.Array) -> pa.Array:
 
 
 def loosely(names: pa.Array) -> pa.Array:
-    """Names without their letter case, and numbers without leading zeros."""
-    return pc.utf8_lower(pc.if_else(pc.ascii_is_decimal(names), pc.utf8_ltrim(names, "0"), names))
+    """Names without their letter case or a final point, and numbers without leading zeros."""
+    if not pc.all(pc.string_is_ascii(names), min_count=0).as_py():
+        names = pc.utf8_normalize(names, "NFKC")
+    names = pc.if_else(pc.ascii_is_decimal(names), pc.utf8_ltrim(names, "0"), names)
+    return pc.utf8_lower(pc.utf8_rtrim(names, "."))
 
 
 def match_names(names: Sequence[str] | pa.Array, known: Sequence[str] | pa.Array) -> np.ndarray:
@@ -55,6 +58,15 @@ def match_names(names: Sequence[str] | pa.Array, known: Sequence[str] | pa.Array
         loose = _positions(loosely(names.take(lost)), keys.dictionary.take(codes[single]))
         found[lost] = np.append(free[single], -1)[loose]
     return found
+
+
+def respell(names: pa.Array, known: pa.Array) -> pa.Array:
+    """`names`, each in the spelling that `known` has for it, if there is just one."""
+    keys = loosely(known).dictionary_encode()
+    codes = keys.indices.to_numpy()
+    single = np.flatnonzero(np.bincount(codes)[codes] == 1)
+    found = pc.index_in(loosely(names), keys.dictionary.take(codes[single]))
+    return pc.coalesce(known.take(single).take(found), names)
 
 
 def natural_order(names: pa.Array) -> np.ndarray:

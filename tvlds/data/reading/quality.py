@@ -100,7 +100,7 @@ def _usable(records: Records, options: Options) -> dict[str, str]:
     reasons = {name: "empty" for name, flags in present.items() if not flags.any()}
     static = [name for name in present if name not in reasons and _is_static(records, name)]
     if len(static) + len(reasons) < len(present):
-        reasons |= dict.fromkeys(static, "the same at all times")
+        reasons |= dict.fromkeys(static, "constant at most stations")
     names = [name for name in present if name not in reasons]
     if not all(present[name].all() for name in names):
         reasons |= dict.fromkeys(
@@ -121,7 +121,8 @@ def _is_static(records: Records, name: str) -> bool:
     node, values = records.node[present], values[present]
     last = np.zeros(len(records.names))
     last[node] = values
-    return bool((last[node] == values).all() and np.bincount(node).max() >= STATIC_ROWS)
+    varies = np.bincount(node, last[node] != values)[np.bincount(node) >= STATIC_ROWS] > 0
+    return bool(len(varies) and varies.mean() < 0.5)
 
 
 def _sparse(records: Records, names: list[str], present: dict[str, np.ndarray]) -> list[str]:

@@ -10,6 +10,16 @@ from tvlds.data.reading.numbers import Numbers
 
 
 @dataclass
+class Located:
+    """A table with coordinates: each row's number among `names`, and the rows to ignore."""
+
+    table: Table
+    node: np.ndarray
+    names: pa.Array
+    ignored: np.ndarray
+
+
+@dataclass
 class Records:
     """Rows that point into the distinct `names` of nodes and the distinct `stamps` of time.
 
@@ -18,8 +28,8 @@ class Records:
         values: [rows] for each variable, NaN where there is none.
         origin: [rows], the row's number among the rows of all `tables`.
         parsed: for each variable, the parses to check if it is used.
-        located: the tables with coordinates, each with its rows' node numbers and their names.
         time_name: the folded name of the time column.
+        by_column: whether the nodes were columns, which gives `names` an order of its own.
     """
 
     names: pa.Array
@@ -30,8 +40,9 @@ class Records:
     tables: list[Table]
     origin: np.ndarray
     parsed: dict[str, list[Numbers]] = field(default_factory=dict)
-    located: list[tuple[Table, np.ndarray, pa.Array]] = field(default_factory=list)
+    located: list[Located] = field(default_factory=list)
     time_name: str = ""
+    by_column: bool = False
 
     def __len__(self) -> int:
         return len(self.node)
@@ -79,7 +90,7 @@ def concatenate(parts: list[Records]) -> Records:
     names, node = _merge([part.names for part in parts], [part.node for part in parts])
     stamps, time = _merge([part.stamps for part in parts], [part.time for part in parts])
     whole = Records(names, stamps, node, time, {}, [], np.empty(len(node), dtype=np.int64))
-    whole.time_name = parts[0].time_name
+    whole.time_name, whole.by_column = parts[0].time_name, parts[0].by_column
     spellings: dict[str, str] = {}
     start = lines = 0
     for part in parts:

@@ -24,7 +24,10 @@ LEAST_FILL = 0.002
 
 @dataclass
 class Observed:
-    """Records that have a value, a node and a readable time; and the names of all nodes."""
+    """Records that have a value, a node and a readable time.
+
+    `file_order` has the node names in the order of a wide table's columns, or else sorted.
+    """
 
     records: Records
     stamps: Stamps
@@ -41,8 +44,9 @@ def observe(
     valued = records.has_value()
     if not valued.any():
         raise InputError(
-            f"{records.tables[0].name} has no rows with a time and a number. Its columns are "
-            f"{listing(records.tables[0].header)}. Check the export, or set {setting('variables')}."
+            f"{records.tables[0].name} has no row with a station, a time and a number. Its "
+            f"columns are {listing(records.tables[0].header)}. Check the export, or set "
+            f"{setting('variables')}."
         )
     # A footer such as "Exported 2024-01-31" has digits but no value, and names no station.
     listed &= np.bincount(records.node[_plausible(records, valued)], minlength=len(listed)) > 0
@@ -55,7 +59,8 @@ def observe(
     if options.sentinels:
         for name, values in records.values.items():
             remove_sentinels(name, values, options)
-    return Observed(records.select(records.has_value()), stamps, file_order)
+    order = file_order if records.by_column else records.names
+    return Observed(records.select(records.has_value()), stamps, order)
 
 
 def place_in_time(observed: Observed, records: Records, options: Options) -> tuple[Records, Axis]:
@@ -89,9 +94,9 @@ def fill(records: Records, axis: Axis, nodes: int, options: Options) -> tuple[np
             repeated, rows, differing = _average_repeats(x[:, index], key, value)
             node, slot = divmod(int(repeated[differing.argmax()]), size)
             options.note(
-                f"{name}: {count(rows - len(repeated), 'row')} repeating a station and time, such as "
-                f"{records.names[node]} at {describe_time(times[slot])}. Their mean is used; the "
-                f"values differ in {count(differing.sum(), 'case')}."
+                f"{name}: {count(rows - len(repeated), 'row')} repeating a station and time, "
+                f"such as {records.names[node]} at {describe_time(times[slot])}. Their mean is "
+                f"used; the values differ in {count(differing.sum(), 'case')}."
                 + _clock_hint(times, repeated[differing] % size)
             )
     return x.reshape(nodes, size, -1), times
@@ -213,9 +218,10 @@ def _refuse_size(
     ends = [int(slots.argmin()), int(slots.argmax())]
     first, last = (f"{quote(records.stamps[records.time[r]])} ({records.place(r)})" for r in ends)
     over = cells > options.max_cells
+    step = describe_step(axis.index(int(slots.min()), 1))
     raise InputError(
         f"{count(nodes, 'station')} × {count(np.ptp(slots) + 1, 'step')} of "
-        f"{describe_step(axis.index(int(slots.min()), 1))} × {count(len(records.values), 'variable')} "
+        f"{step} × {count(len(records.values), 'variable')} "
         f"make {cells:,} cells, "
         + (f"over the limit of {options.max_cells:,.0f}" if over else "nearly all of them empty")
         + f". The times run from {first} to {last}. Correct them, or set {setting('start')}, "
@@ -243,6 +249,6 @@ def _clock_hint(times: pd.Index, slots: np.ndarray) -> str:
     if not isinstance(times, pd.DatetimeIndex) or times.tz is not None or not len(slots):
         return ""
     when = times[np.unique(slots)]
-    if ((when.dayofweek == 6) & when.hour.isin([1, 2, 3])).all():
+    if ((when.day_of_week == 6) & when.hour.isin([1, 2, 3])).all():
         return f" If the clocks went back then, set {setting('timezone')}."
     return ""

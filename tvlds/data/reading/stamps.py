@@ -174,7 +174,8 @@ def _zoned(
         offsets = np.unique(offset[stated])
         if len(offsets) > 1 or not 0 < abs(offsets[0]) < DAY:
             return Stamps(wall, True, utc, "UTC")
-        return Stamps(wall, True, utc, datetime.timezone(datetime.timedelta(0, 0, offsets[0])))
+        shift = datetime.timedelta(microseconds=int(offsets[0]))
+        return Stamps(wall, True, utc, datetime.timezone(shift))
     local = _index(wall[unstated]).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     utc[unstated] = local.asi8
     wall = wall.copy()

@@ -11,6 +11,7 @@ from tvlds.data.reading.columns import SEARCHED_COLUMNS, coordinate_columns
 from tvlds.data.reading.names import match_names, read_names
 from tvlds.data.reading.numbers import read_numbers
 from tvlds.data.reading.options import Options
+from tvlds.data.reading.records import Located
 from tvlds.data.reading.wording import count, listing, quote, setting
 from tvlds.errors import InputError
 
@@ -24,6 +25,11 @@ class Stations:
     names: pa.Array
     pos: np.ndarray
     spherical: bool
+
+    def of(self, names: pa.Array) -> "Stations":
+        """The positions of other names, or of these in another spelling."""
+        pos = np.vstack([self.pos, [np.nan, np.nan]])[match_names(names, self.names)]
+        return Stations(names, pos, self.spherical)
 
 
 def name_columns(table: Table, options: Options) -> list[int]:
@@ -45,34 +51,23 @@ def name_columns(table: Table, options: Options) -> list[int]:
 
 def read_stations(tables: list[Table], nodes: pa.Array, options: Options) -> Stations:
     """Station files. Their names are taken from the column that agrees best with `nodes`."""
-    parts = []
-    for table in tables:
-        best, most = None, -1
-        for column in name_columns(table, options):
-            codes, names = read_names(table.columns[column])
-            hits = int(np.count_nonzero(match_names(nodes, names) >= 0))
-            if hits > most:
-                best, most = (codes, names), hits
-            if hits == len(nodes):
-                break
-        assert best is not None
-        parts.append((table, *best))
-    return locate(parts, options)
+    return locate([_best_named(table, nodes, options) for table in tables], options)
 
 
-def locate(parts: list[tuple[Table, np.ndarray, pa.Array]], options: Options) -> Stations:
-    """One position for each name, from tables and the number and names of their rows' nodes."""
-    merged = pa.concat_arrays([names for _, _, names in parts]).dictionary_encode()
+def locate(parts: list[Located], options: Options) -> Stations:
+    """One position for each name."""
+    merged = pa.concat_arrays([part.names for part in parts]).dictionary_encode()
     numbers, names = merged.indices.to_numpy(), merged.dictionary
     nodes, positions, kinds, start = [], [], set(), 0
-    for table, codes, own_names in parts:
-        pair, spherical = coordinate_columns(table, options, plane=True)
-        pos = _coordinates(table, pair, spherical, matches(own_names, "^$")[codes], options)
+    for part in parts:
+        pair, spherical = coordinate_columns(part.table, options, plane=True)
+        ignored = part.ignored | matches(part.names, "^$")[part.node]
+        pos = _coordinates(part.table, pair, spherical, ignored, options)
         known = ~np.isnan(pos).any(axis=1)
-        nodes.append(numbers[start + codes[known]])
+        nodes.append(numbers[start + part.node[known]])
         positions.append(pos[known])
         kinds.add(spherical)
-        start += len(own_names)
+        start += len(part.names)
     if len(kinds) > 1:
         raise InputError("Some files give longitude and latitude and others x and y. Use one kind.")
     node, pos = np.concatenate(nodes), np.concatenate(positions)
@@ -95,14 +90,24 @@ def locate(parts: list[tuple[Table, np.ndarray, pa.Array]], options: Options) ->
     return Stations(names.filter(named), result[named], spherical)
 
 
+def _best_named(table: Table, nodes: pa.Array, options: Options) -> Located:
+    choices = []
+    for column in name_columns(table, options):
+        node, names = read_names(table.columns[column])
+        hits = np.count_nonzero(match_names(nodes, names) >= 0)
+        choices.append((hits, Located(table, node, names, np.zeros(len(table), dtype=bool))))
+        if hits == len(nodes):
+            break
+    return max(choices, key=lambda choice: choice[0])[1]
+
+
 def _coordinates(
-    table: Table, pair: list[int], spherical: bool, unnamed: np.ndarray, options: Options
+    table: Table, pair: list[int], spherical: bool, ignored: np.ndarray, options: Options
 ) -> np.ndarray:
     numbers = read_numbers(table, pair, options)
     pos = numbers.values.reshape(2, len(table)).T
     # Units under the header, or a header repeated further down, have no digit in them.
     wordy = np.flatnonzero(np.bincount(numbers.unreadable % max(len(table), 1)) == 2)
-    ignored = unnamed.copy()
     ignored[wordy] |= ~matches(table.text(pair[0]).take(wordy), r"\d")
     numbers.ignore_rows(ignored)
     if spherical and numbers.ambiguous is not None:  # no latitude has thousands

@@ -105,7 +105,7 @@ def _given_step(step: Any, dated: bool) -> tuple[int, int, bool | None]:
         if dated:
             offset = to_offset(_pandas_spelling(step) if isinstance(step, str) else step)
             if offset.n > 0 and (months := months_in(offset)):
-                return 0, months, offset.name[1] == "E"
+                return 0, months, offset.rule_code[1] == "E"
             if (length := duration_of(offset) // pd.Timedelta(microseconds=1)) > 0:
                 return length, 0, None
     except (ValueError, TypeError, OverflowError):
