@@ -25,6 +25,7 @@ from tvlds.graph import Graph
 from tvlds.moments import series_moments
 
 AGREEMENT = 1e-3  # the largest relative error in any of the four gradients
+PATIENCE = 3.0  # seconds after which a measurement is not repeated
 CLARABEL = {"solve_method": "Clarabel", "tol_gap_rel": 1e-11, "tol_gap_abs": 1e-11}
 SETTINGS = {
     "SCS, default": {},
@@ -68,6 +69,8 @@ def measure(solve, arguments, truth, repeats, **options):
         middle = time.process_time()
         gradients = torch.autograd.grad(A, arguments, A.detach() - truth)
         times.append((middle - start, time.process_time() - middle))
+        if np.sum(times) > PATIENCE:
+            break
     return *np.median(times, axis=0), gradients
 
 
@@ -82,6 +85,7 @@ def compare(nodes):
         return tvlds.solve(gram, cross, edge_index, lam, weight)
 
     edge_index = torch.from_numpy(graph.edges)
+    measure(ours, arguments, data.A, 1)  # loads the compiled solver
     forward, backward, expected = measure(ours, arguments, data.A, 101)
     A = ours(*arguments)
     share = (A[graph.edges[0]] == A[graph.edges[1]]).double().mean()

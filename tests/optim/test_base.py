@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 from neural_cases import Forecaster, fused, layer, statistics, train, two_regimes
+from torch.nn.utils.parametrize import register_parametrization
 from torch.optim import lr_scheduler
 from torch.testing import assert_close
 
@@ -153,6 +154,7 @@ def test_a_refused_step_changes_nothing(kind):
     [
         (torch.nn.Linear(2, 2), {"lam": 0.1}, "found no GraphLDS"),
         (torch.nn.ReLU(), {"lam": 0.1}, "found no GraphLDS"),
+        (register_parametrization(layer(), "A", torch.nn.Tanh()), {"lam": 0.1}, "parametrized"),
         (layer(), {"lam": -0.1}, "not negative"),
         (layer(), {"lam": torch.ones(3)}, "broadcast"),
         (layer(), {"lam": 0.1, "lr": -1}, "lr is -1"),

@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.optim.adam import adam
+from torch.optim.adamw import adamw
 
 from tvlds.errors import InputError
 from tvlds.model import GraphLDS
@@ -81,7 +81,7 @@ class ProximalAdam(ProximalOptimizer):
         if any(each.grad.is_sparse for each in parameters):
             raise InputError("A gradient is sparse. Give that parameter to torch.optim.SparseAdam.")
         states = [self._state(each, group["amsgrad"]) for each in parameters]
-        adam(
+        adamw(
             parameters,
             [each.grad for each in parameters],
             [state["exp_avg"] for state in states],
@@ -89,7 +89,6 @@ class ProximalAdam(ProximalOptimizer):
             [state["max_exp_avg_sq"] for state in states] if group["amsgrad"] else [],
             [state["step"] for state in states],
             has_complex=any(each.is_complex() for each in parameters),
-            decoupled_weight_decay=True,
             amsgrad=group["amsgrad"],
             beta1=group["betas"][0],
             beta2=group["betas"][1],

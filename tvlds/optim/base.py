@@ -74,6 +74,11 @@ class ProximalOptimizer(torch.optim.Optimizer):
         layers = layers_of(tensors)
         for layer in layers:
             as_lam(group["lam"], (layer.dim, layer.num_features))
+            if not all(isinstance(parameter, nn.Parameter) for parameter, _ in blocks(layer)):
+                raise InputError(
+                    "A GraphLDS is parametrized or pruned, so no proximal step can set its "
+                    "coefficients. Add its total_variation() to the loss, and use torch.optim."
+                )
         super().add_param_group(group)
         self._layers += [layer for layer in layers if layer not in self._layers]
 
