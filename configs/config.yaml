@@ -30,7 +30,8 @@ forecast:
   level: 0.9 # of the prediction intervals
 
 regimes:
-  replicates: null # of the block bootstrap; null: 100, fewer on large networks
+  replicates: null # of the block bootstrap; null: 100, fewer for a large model
+  tolerance: 0.05 # neighbouring groups whose coefficients are this close form one regime
 
 hydra: # the program claims output_dir itself, so Hydra must not write into it
   output_subdir: null

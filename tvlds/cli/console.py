@@ -85,6 +85,16 @@ def describe_data(data: NetworkDataModule) -> str:
     )
 
 
+def describe_transform(options: dict[str, Any]) -> str:
+    centring = {"node": "minus each node's mean", "global": "minus the overall mean"}
+    steps = [
+        "log(1 + x)" if options["log"] else None,
+        centring.get(options["center"]),
+        "scaled per variable" if options["scale"] else None,
+    ]
+    return ", ".join(filter(None, steps)) or "the data as it is"
+
+
 def periods(data: NetworkDataModule) -> dict[str, dict[str, Any]]:
     """For each period, its first and last time and how much there is to predict in it."""
     described = {}
@@ -120,7 +130,7 @@ def describe_fit(fit: Fitted) -> str:
     if fit.kkt is not None:
         facts.append(f"KKT residual {fit.kkt:.0e}")
     if fit.details.get("lams_tried", 0) < fit.details.get("lams_planned", 0):
-        facts.append(f"stopped at λ number {len(fit.history)}, when validation error had turned")
+        facts.append("stopped after {lams_tried} of {lams_planned} values".format(**fit.details))
     return f"{fit.name}: {', '.join(facts)}"
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,10 +38,7 @@ class TraceRecorder(L.Callback):
 
 
 def build_fitter(settings: dict[str, Any]) -> Fitter:
-    """Instantiate the `model` config, after checking that Lightning knows the `trainer` config."""
-    known = inspect.signature(L.Trainer.__init__).parameters
-    if unknown := sorted(set(settings["trainer"]) - set(known)):
-        raise InputError(f"trainer.{unknown[0]} is not an argument of lightning.Trainer.")
+    """Instantiate the `model` config."""
     try:
         return instantiate(settings["model"], _convert_="all")
     except InstantiationException as error:

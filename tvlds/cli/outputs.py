@@ -18,6 +18,7 @@ from tvlds.cli.settings import input_files
 from tvlds.data.timeaxis import future_times
 from tvlds.files import atomic_path
 from tvlds.forecasting import Forecaster, Recipe, answer
+from tvlds.forecasting.bootstrap import PATCH_NODES
 from tvlds.forecasting.csv import write_csv
 from tvlds.report import PathTrace, write_report
 from tvlds.training.datamodule import NetworkDataModule
@@ -61,6 +62,11 @@ def write_outputs(results: Results, settings: dict[str, Any], work: Path) -> Non
             f"The forecast of {chosen.name} is in network_forecast.csv and its weights are in "
             "checkpoints. model.pt, the other tables and the report describe the TV fit."
         )
+    if data.transform.log:
+        results.notes.append(
+            "The fit is on logarithms, so the column `mean` of a forecast is its median. "
+            "transform.log=false fits the values themselves."
+        )
     write_csv(pd.DataFrame(saved.history or tv.history), work / "path.csv")
 
     recipe = Recipe(saved.lam, saved.penalty, saved.settings)
@@ -80,6 +86,7 @@ def write_outputs(results: Results, settings: dict[str, Any], work: Path) -> Non
         test=splits.test,
         **settings["forecast"],
         replicates=_replicates(results, settings["regimes"]["replicates"]),
+        tolerance=settings["regimes"]["tolerance"],
         seed=settings["seed"],
         # A tuned or a neural fit smooths over boundaries, and has no bootstrap.
         regimes_from=None if saved.history else (tv.model, Recipe(tv.lam)),
@@ -108,8 +115,10 @@ def write_outputs(results: Results, settings: dict[str, Any], work: Path) -> Non
 def _replicates(results: Results, asked: int | None) -> int:
     if asked is not None:
         return asked
-    assert results.saved.model is not None
-    affordable = BOOTSTRAP_BUDGET // results.saved.model.coefficients().numel()
+    model = results.fits[-1].model
+    assert model is not None
+    patch = min(model.num_nodes, PATCH_NODES)
+    affordable = BOOTSTRAP_BUDGET // (patch * model.dim * model.num_features)
     if affordable >= 20:
         return min(affordable, 100)
     results.notes.append(

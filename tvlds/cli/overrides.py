@@ -5,9 +5,11 @@ from __future__ import annotations
 import difflib
 import os
 import re
-from collections.abc import Iterator, Sequence
+import traceback
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -60,6 +62,11 @@ def explained_config_errors() -> Iterator[None]:
         yield
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise InputError(_explain(error)) from error
+    except ValueError as error:  # Hydra raises plain ones too, as for data=3
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals["__name__"].startswith("hydra."):
+            raise
+        raise InputError(_explain(error)) from error
     finally:
         if previous is None:
             del os.environ["HYDRA_FULL_ERROR"]
@@ -77,7 +84,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key} is required: add {error.full_key}=... to the command."
     if unknown := re.match(r"Could not override '([^']+)'\.\s+To append", text):
-        return _unknown_key(unknown[1])
+        return unknown_key(unknown[1])
     if ambiguous := re.match(r"Ambiguous value for argument '(.+?)=(.+)'", text):
         key, value = ambiguous.groups()
         return f"{key} has several values. Write a list as {key}=[{value}], or add -m to run each."
@@ -85,10 +92,11 @@ def _explain(error: Exception) -> str:
     return " ".join(lines)
 
 
-def _unknown_key(key: str) -> str:
+def unknown_key(key: str) -> str:
+    """Why `key` cannot be set, and what was probably meant."""
     owners = _settings()
-    if key in owners:
-        return f"{key} is a setting of {' or '.join(owners[key])}, which this run does not use."
+    if owners.get(key):
+        return f"{key} belongs to another choice, such as {owners[key][-1]}. Add that first."
     same_name = [name for name in owners if name.rpartition(".")[2] == key.rpartition(".")[2]]
     close = same_name or difflib.get_close_matches(key, list(owners), n=1, cutoff=0.75)
     hint = f"Did you mean {' or '.join(close)}?" if close else "--help lists them all."
@@ -98,20 +106,20 @@ def _unknown_key(key: str) -> str:
 def _settings() -> dict[str, list[str]]:
     """Every key of a single run's configs, with the choices (`data=table`) that have it."""
     root = config_dir()
-    owners: dict[str, list[str]] = {key: [] for key in _keys(root / "config.yaml")}
+    owners: dict[str, list[str]] = {key: [] for key in _keys(root / "config.yaml", "")}
     for group in ("data", "graph", "model", "trainer"):
         owners[group] = []
         for path in sorted((root / group).glob("*.yaml")):
-            for key in _keys(path):
-                owners.setdefault(f"{group}.{key}", []).append(f"{group}={path.stem}")
+            is_global = path.read_text(encoding="utf-8").startswith("# @package _global_")
+            for key in _keys(path, "" if is_global else f"{group}."):
+                owners.setdefault(key, []).append(f"{group}={path.stem}")
     return owners
 
 
-def _keys(path: Path) -> Sequence[str]:
-    content = OmegaConf.to_container(OmegaConf.load(path))
-    assert isinstance(content, dict)
+def _keys(path: Path, prefix: str) -> list[str]:
+    content: Any = OmegaConf.to_container(OmegaConf.load(path))
     keys = []
     for name, value in content.items():
         if name not in ("defaults", "hydra"):
-            keys += [f"{name!s}.{key}" for key in value] if isinstance(value, dict) else [str(name)]
-    return keys
+            keys += [f"{name}.{key}" for key in value] if isinstance(value, dict) else [name]
+    return [prefix + key for key in keys]

@@ -53,6 +53,7 @@ def _prepare(settings: dict[str, Any]) -> NetworkDataModule:
     )
     console.say("Data", console.describe_data(data))
     console.say("Periods", *console.describe_periods(data))
+    console.say("Fitted on", console.describe_transform(settings["transform"]))
     return data
 
 

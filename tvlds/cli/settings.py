@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from omegaconf import DictConfig, OmegaConf
 
+from tvlds.cli.overrides import unknown_key
 from tvlds.errors import InputError
 
 
@@ -65,6 +66,7 @@ _RULES = {
     "forecast.steps": _whole(1),
     "forecast.level": _SHARE,
     "regimes.replicates": _or_null(_whole(0)),
+    "regimes.tolerance": _AMOUNT,
     "data.kind": _one_of("simulated", "table", "epa", "json"),
     "data.path": _or_list(_PATH),
     "data.stations": _or_null(_or_list(_PATH)),
@@ -87,10 +89,12 @@ _RULES = {
     "model.early_stop": _or_null(_FLAG),
     "model.tol": _or_null(_SHARE),
     "model.max_iter": _or_null(_whole(1)),
+    "trainer.max_epochs": Rule(lambda v: v == -1 or _whole(1).accepts(v), "-1, or 1 or more"),
     "trainer.enable_progress_bar": _FLAG,
 }
 _FILE_KEYS = ("path", "stations", "edges", "adjacency")
-_SECTIONS = ("data", "graph", "model", "trainer", "split", "transform", "forecast", "regimes")
+_FIXED = ("split", "transform", "forecast", "regimes")
+_SECTIONS = ("data", "graph", "model", "trainer", *_FIXED)
 
 
 def checked_settings(cfg: DictConfig) -> dict[str, Any]:
@@ -99,6 +103,7 @@ def checked_settings(cfg: DictConfig) -> dict[str, Any]:
     for section in _SECTIONS:
         if not isinstance(settings.get(section), dict):
             raise InputError(f"{section} is a group of settings. Set one as {section}.key=value.")
+    _check_keys(settings)
     for key, rule in _RULES.items():
         section, _, name = key.rpartition(".")
         values = settings[section] if section else settings
@@ -108,6 +113,15 @@ def checked_settings(cfg: DictConfig) -> dict[str, Any]:
         if (value := settings["data"].get(key)) is not None:
             settings["data"][key] = list(map(str, value)) if type(value) is list else str(value)
     return settings
+
+
+def _check_keys(settings: dict[str, Any]) -> None:
+    """Refuse what `+key=...` or `~key` has added to, or taken from, the run's own settings."""
+    present = {key for key in settings if key not in _SECTIONS}
+    present |= {f"{section}.{key}" for section in _FIXED for key in settings[section]}
+    known = {key for key in _RULES if key.rpartition(".")[0] in ("", *_FIXED)}
+    for key in sorted(present ^ known):
+        raise InputError(unknown_key(key) if key in present else f"The setting {key} is required.")
 
 
 def input_files(settings: dict[str, Any]) -> list[Path]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from tvlds.graph import knn_edges, topologies
 
 MAX_SIMULATED_VALUES = 1_000_000_000
 MAX_COMPLETE_NODES = 5_000
+_SET_HERE = {"graph", "neighbors", "topology", "num_nodes", "length", "seed"}
 
 
 def load_data(settings: dict[str, Any]) -> Data:
@@ -32,12 +35,16 @@ def load_data(settings: dict[str, Any]) -> Data:
         )
 
     if kind == "json":
-        data = read_json(**options)
+        data = read_json(**_accepted(options, read_json))
     else:
-        if graph["kind"] != "auto" and (options["edges"] or options["adjacency"]):
+        if graph["kind"] != "auto" and (options.get("edges") or options.get("adjacency")):
             raise InputError(f"graph={graph['kind']} would ignore the edges given. Leave it out.")
         read = read_epa if kind == "epa" else read_table
-        data = read(**options, graph=graph["kind"] != "complete", neighbors=graph.get("k", 5))
+        data = read(
+            **_accepted(options, read_table),
+            graph=graph["kind"] != "complete",
+            neighbors=graph.get("k", 5),
+        )
 
     if graph["kind"] == "complete":
         _check_complete(len(data.x))
@@ -68,7 +75,17 @@ def _simulated(options: dict[str, Any], settings: dict[str, Any]) -> Data:
     if topology == "complete":
         _check_complete(nodes)
     topology = "grid" if topology == "auto" else topology
-    return simulate(topology, nodes, steps, **options, **graph, seed=settings["seed"])
+    return simulate(
+        topology, nodes, steps, **_accepted(options | graph, simulate), seed=settings["seed"]
+    )
+
+
+def _accepted(options: dict[str, Any], source: Callable[..., Data]) -> dict[str, Any]:
+    """Refuse a key that was added with a plus and that `source` does not take from the config."""
+    known = set(inspect.signature(source).parameters) - _SET_HERE
+    if unknown := sorted(set(options) - known):
+        raise InputError(f"This choice of data and graph has no setting {unknown[0]}.")
+    return options
 
 
 def _check_complete(nodes: int) -> None:

@@ -15,6 +15,7 @@ from tvlds.cli.directory import claim
 from tvlds.cli.errors import user_errors
 from tvlds.cli.overrides import config_dir, explained_config_errors, quote_text
 from tvlds.cli.settings import checked_settings, input_files
+from tvlds.errors import InputError
 
 PROGRAM = "tvlds-train"
 
@@ -48,6 +49,8 @@ def _dispatch(cfg: DictConfig) -> None:
         run_study(cfg)
         return
 
+    if removed := [each for each in job.overrides.task if each.startswith("~")]:
+        raise InputError(f"Cannot apply {removed[0]}: a run needs every setting to have a value.")
     settings = checked_settings(cfg)
     path = Path(str(settings["output_dir"])).expanduser()
     if job.mode == RunMode.MULTIRUN:

@@ -26,6 +26,15 @@ class AtomicCheckpointIO(TorchCheckpointIO):
             torch.save(checkpoint, temporary)
 
 
+class HistoryReplay(L.Callback):
+    """Logs the epochs that a resumed search had already done."""
+
+    def on_train_start(self, trainer: L.Trainer, pl_module: Any) -> None:
+        for logger in trainer.loggers:
+            for epoch, row in enumerate(pl_module.history):
+                logger.log_metrics({**row, "epoch": epoch}, step=epoch)
+
+
 class PathProgressBar(ProgressBar):
     """One bar for the whole path, where Lightning's would draw one for each λ."""
 

@@ -8,6 +8,7 @@ import lightning as L
 from torch import Tensor
 from torch.utils.data import DataLoader
 
+from tvlds.arguments import as_count
 from tvlds.data.splits import chronological_splits, window
 from tvlds.data.transforms import Transform
 from tvlds.errors import InputError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from torch_geometric.data import Data
 
 PERIODS = {"train": "training", "val": "validation", "test": "test"}
+MAX_GRAM_ENTRIES = 2_000_000_000
 
 
 class NetworkDataModule(L.LightningDataModule):
@@ -61,7 +63,7 @@ class NetworkDataModule(L.LightningDataModule):
         log: bool = False,
     ) -> None:
         super().__init__()
-        self.data, self.lags, self.bias = data, lags, bias
+        self.data, self.lags, self.bias = data, as_count(lags, "lags"), bias
         self.x = as_series(data.x, "data.x").detach().cpu().double()
         if self.x.ndim != 3:
             raise InputError(f"data.x must be [nodes, time, dim], not {list(self.x.shape)}.")
@@ -91,6 +93,11 @@ class NetworkDataModule(L.LightningDataModule):
         lags = self.lags if lags is None else lags
         bias = self.bias if bias is None else bias
         if (period, lags, bias) not in self._moments:
+            if (entries := self.num_nodes * (lags * self.dim + bias) ** 2) > MAX_GRAM_ENTRIES:
+                raise InputError(
+                    f"With {lags:,} lags of {self.dim} variables, the statistics of "
+                    f"{self.num_nodes:,} nodes would take {8e-9 * entries:,.0f} GB. Use fewer lags."
+                )
             series = self.series(period, lags)
             moments = series_moments(series, lags, bias) if series.shape[1] > lags else None
             if moments is None or not moments.count.any():

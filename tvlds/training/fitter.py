@@ -9,8 +9,10 @@ from typing import Any, Protocol
 
 import lightning as L
 from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from torch import Tensor, nn
 
+from tvlds.errors import InputError
 from tvlds.model import GraphLDS
 from tvlds.training.callbacks import AtomicCheckpointIO
 from tvlds.training.datamodule import NetworkDataModule
@@ -36,18 +38,18 @@ class Session:
 
     def trainer(self, callbacks: Sequence[L.Callback] = (), **options: Any) -> L.Trainer:
         """A trainer that logs to the run and writes its checkpoints atomically."""
-        return L.Trainer(
-            **{
-                "logger": self.logger,
-                "callbacks": list(callbacks),
-                "plugins": [AtomicCheckpointIO()],
-                "enable_model_summary": False,
-                "num_sanity_val_steps": 0,
-                "log_every_n_steps": 1,
-                **self.trainer_options,
-                **options,
-            }
-        )
+        defaults: dict[str, Any] = {
+            "logger": self.logger,
+            "callbacks": list(callbacks),
+            "plugins": [AtomicCheckpointIO()],
+            "enable_model_summary": False,
+            "num_sanity_val_steps": 0,
+            "log_every_n_steps": 1,
+        }
+        try:
+            return L.Trainer(**(defaults | self.trainer_options | options))
+        except (MisconfigurationException, TypeError, ValueError) as error:
+            raise InputError(f"Lightning refuses the trainer settings: {error}") from error
 
 
 @dataclass(frozen=True)

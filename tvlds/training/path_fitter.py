@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import lightning as L
 from lightning.pytorch.callbacks import ModelCheckpoint
 
 from tvlds.errors import InputError
-from tvlds.training.callbacks import PathProgressBar
+from tvlds.training.callbacks import HistoryReplay, PathProgressBar
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted, Session
 from tvlds.training.module import GraphLDSModule
@@ -50,6 +51,7 @@ class PathFitter:
         directory = session.checkpoints
         # In this order, a kill between the two saves repeats the epoch and so loses no best.
         callbacks: list[L.Callback] = [
+            HistoryReplay(),
             *session.path_callbacks,
             ModelCheckpoint(
                 directory, "best", "val_mse", save_weights_only=True, enable_version_counter=False
@@ -59,8 +61,12 @@ class PathFitter:
         if session.trainer_options.get("enable_progress_bar", True):
             callbacks.append(PathProgressBar())
         last = directory / "last.ckpt"
+        # A kill loses buffered events, so those of an earlier attempt are written again in full.
+        for events in Path(session.logger.log_dir).glob("events.out.tfevents.*"):
+            events.unlink()
         # The whole period is one batch, so further processes would only repeat the work.
-        trainer = session.trainer(callbacks, max_epochs=-1, devices=1, strategy="auto")
+        epochs = session.trainer_options.get("max_epochs", -1)
+        trainer = session.trainer(callbacks, max_epochs=epochs, devices=1, strategy="auto")
         trainer.fit(module, data, ckpt_path=last if last.exists() else None, weights_only=True)
 
         module.model.zero_grad()

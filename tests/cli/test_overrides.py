@@ -1,0 +1,75 @@
+import inspect
+
+import pytest
+from omegaconf import OmegaConf
+
+from tvlds.cli.errors import user_errors
+from tvlds.cli.overrides import config_dir
+from tvlds.cli.train import main
+from tvlds.data.table import read_table
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("data=csv", "Choose from: epa, json, simulated, table"),
+        ("data=3", "must be a string"),
+        ("data=table", "data.path is required"),
+        ("data=table data.path=absent.csv", "absent.csv"),
+        ("data.path=x.csv", "such as data=table"),
+        ("model.lag=2", "Did you mean model.lags?"),
+        ("model.lags=two", "model.lags must be a whole number"),
+        ("model.lags=1,2", "add -m"),
+        ("model.lags=400 data.steps=320", "complete steps in a row"),
+        ("model.lags=5000", "GB"),
+        ("model.lam=[1,-1]", "model.lam must be"),
+        ("forecast.level=90", "between 0 and 1"),
+        ("split=3", "a group of settings"),
+        ("pm10.csv", "key=value"),
+        ("seed=${nothing}", "nothing"),
+        ("+penalti=tv", "Did you mean penalty?"),
+        ("+data.colour=red", "no setting colour"),
+        ("+model.colour=red", "colour"),
+        ("+trainer.colour=red", "colour"),
+        ("~data.nodes", "every setting"),
+        ("data.nodes=1000000000", "Lower data.nodes"),
+        ("data.nodes=100000 graph=complete", "sparse graph"),
+    ],
+)
+def test_a_mistake_is_one_line_and_leaves_nothing(
+    tmp_path, monkeypatch, capsys, arguments, message
+):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="1"):
+        main(arguments.split())
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("tvlds-train: error: ") and message in line
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("données (1).csv", "données (1).csv"),
+        ("l'été.csv", "l'été.csv"),
+        (r"C:\Users\Zoë\pm10.csv", r"C:\Users\Zoë\pm10.csv"),
+        ("[été.csv, 'a b.csv']", ["été.csv", "a b.csv"]),
+    ],
+)
+def test_file_names_need_no_quoting(capsys, text, value):
+    main(["--cfg=job", "data=table", f"data.path={text}"])
+    assert OmegaConf.create(capsys.readouterr().out).data.path == value
+
+
+def test_the_table_config_has_the_readers_keywords_and_defaults():
+    config = OmegaConf.to_container(OmegaConf.load(config_dir() / "data/table.yaml"))
+    defaults = {
+        name: each.default for name, each in inspect.signature(read_table).parameters.items()
+    }
+    del defaults["graph"], defaults["neighbors"]
+    assert config == {**defaults, "kind": "table", "path": "???"}
+
+
+def test_a_bug_keeps_its_traceback():
+    with pytest.raises(ValueError, match="a bug"), user_errors("program"):
+        raise ValueError("a bug")
