@@ -16,7 +16,7 @@ class Backfit:
 
     Lagged states are nearly collinear, so deviations are taken along directions that are orthogonal
     over the whole network: the variable's own last value, then each other feature less what earlier
-    ones explain. With a bias they leave a node's mean prediction alone, and the last moves only that.
+    ones explain. With a bias they turn about the series' level, and the last moves only that.
 
     Attributes:
         features: the feature that each direction stands for; −1 is the bias.
@@ -28,9 +28,13 @@ class Backfit:
         sets, nodes, width = train.cross.shape
         states = range(min(train.lags, VARYING_LAGS) * train.dim)
         self.features = sorted(states, key=lambda feature: feature != train.variable)
-        self._means = train.means if bias else np.zeros((sets, nodes, width - 1))
+        self._means = (
+            train.means(_own_level(shared)) if bias else np.zeros((sets, nodes, width - 1))
+        )
         gram = train.gram[..., :-1, :-1].sum(1)
-        centred = gram - train.gram[..., -1, :-1].mT @ self._means
+        products = train.gram[..., -1, :-1].mT @ self._means
+        squares = self._means.mT @ (train.count[..., None] * self._means)
+        centred = gram - products - products.mT + squares
         basis = np.eye(width - 1)[self.features]
         self._slopes = orthogonalise(centred, basis, np.einsum("sjj->sj", gram))[0]
         self.features += [-1] * bias
@@ -72,3 +76,14 @@ class Backfit:
             direction[..., :-1] = self._slopes[:, None, index]
             direction[..., -1] = -times(self._means, self._slopes[:, index])
         return direction
+
+
+def _own_level(shared: dict[Pooled, float]) -> float:
+    """How far the shared part trusts each node's own mean.
+
+    The mean of a short series holds held-out values, which would pass for skill if it were always
+    the centre.
+    """
+    common = sum(w for model, w in shared.items() if model.level in ("zero", "network"))
+    own = sum(w for model, w in shared.items() if model.level == "node")
+    return own / (own + common) if common else 1.0

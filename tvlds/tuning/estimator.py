@@ -80,7 +80,8 @@ def tune(
             "missing value. Use fewer lags, or drop the variables that are mostly missing."
         )
     smoothing = Smoothing(graph, max_iter, on_failure)
-    plan = Search(folds, smoothing).run(lags and fewest, None if bias is None else bool(bias))
+    search = Search(folds, smoothing)
+    plan = search.run(None if lags is None else fewest, None if bias is None else bool(bias))
     moments = folds.total(plan.lags)
     coef = plan.fit(moments, smoothing)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 from operator import add
 
 import numpy as np
@@ -14,6 +15,7 @@ from tvlds.moments import Moments, series_moments
 from tvlds.tuning.regression import Regression, ratio
 
 FOLDS = 6
+BLOCKS = slice(-2)  # the sets of a `Split` that hold out one block, and not a half
 LAGS = (1, 2, 3, 4, 6, 8, 13, 18, 25)  # 8, 13 and 25 reach one step past a week, a year and a day
 # Lags beyond the second must keep this share of the transitions, and stay within these sizes.
 KEPT_SHARE = 0.85
@@ -27,6 +29,13 @@ class Split:
 
     train: Regression
     held: Regression
+
+    def residual(self, coef: np.ndarray) -> Split:
+        return Split(self.train.residual(coef), self.held.residual(coef))
+
+    def blocks(self) -> Split:
+        """Without the halves."""
+        return Split(self.train.take(BLOCKS), self.held.take(BLOCKS))
 
 
 class Folds:
@@ -45,6 +54,7 @@ class Folds:
         last_gap = np.maximum.accumulate(np.where(np.isnan(self.x).any(-1), steps, -1), axis=1)
         self._history = steps - last_gap - 1  # complete steps right before each complete step
         self._blocks: dict[int, list[Moments]] = {}
+        self._splits: dict[int, list[Split]] = {}  # only the latest: they are large
 
     def transitions(self, lags: int) -> int:
         return int(np.count_nonzero(self._history >= lags))
@@ -62,28 +72,16 @@ class Folds:
     def total(self, lags: int) -> Moments:
         return reduce(add, self.blocks(lags))
 
-    def splits(self, lags: int, halves: bool = False) -> list[Split]:
-        """For each variable, every block held out in turn, or else each half of the time."""
-        held = self.blocks(lags)
-        if halves:
-            held = [reduce(add, held[: len(held) // 2]), reduce(add, held[len(held) // 2 :])]
-        rows = Regression.rows(held)
-        # Sums of the other blocks, since subtracting would leave rounding error in place of zeros.
-        others = 1 - np.eye(len(held))
-        gram = np.tensordot(others, rows[0].gram, 1)
-        return [
-            Split(
-                Regression(
-                    gram,
-                    np.tensordot(others, row.cross, 1),
-                    others @ row.energy,
-                    row.variable,
-                    row.dim,
-                ),
-                row,
-            )
-            for row in rows
-        ]
+    def splits(self, lags: int) -> list[Split]:
+        """For each variable: every block held out in turn, and then each half of the blocks."""
+        if lags not in self._splits:
+            rows = Regression.rows(self.blocks(lags))
+            count = len(rows[0].gram)
+            early = np.arange(count) < count // 2
+            held = np.vstack([np.eye(count), early, ~early])
+            # The other blocks are added up: subtracting would leave rounding error for zeros.
+            self._splits = {lags: list(map(Split, _combine(1 - held, rows), _combine(held, rows)))}
+        return self._splits[lags]
 
     def blocks(self, lags: int) -> list[Moments]:
         """The statistics of each block, with a bias. The blocks are the same for all lags."""
@@ -93,14 +91,15 @@ class Folds:
             middles = (np.cumsum(counts[steps]) - counts[steps] / 2) / counts.sum()
             firsts = np.unique((middles * FOLDS).astype(int), return_index=True)[1]
             bounds = [*steps[firsts], len(counts)]
-            blocks = [self._sum(start, stop, lags) for start, stop in zip(bounds, bounds[1:])]
+            blocks = [self._sum(start, stop, lags) for start, stop in pairwise(bounds)]
             self._blocks[lags] = blocks if len(blocks) > 2 else _by_node(reduce(add, blocks))
         return self._blocks[lags]
 
     def design_effects(self) -> np.ndarray:
         """How many nodes it takes to equal one with independent noise, for each variable.
 
-        It is the variance of the sum of the nodes' innovations over the sum of their variances.
+        It is the variance of the sum of the nodes' innovations over the sum of their variances,
+        and 1 where chance explains that ratio.
         """
         complete = (self._history >= 1)[:, 1:, None]
         count = complete.sum(1, keepdims=True)
@@ -108,7 +107,8 @@ class Folds:
         for part in (before, after):
             part -= ratio(part.sum(1, keepdims=True), count) * complete
         after -= before * ratio((before * after).sum((0, 1)), (before**2).sum((0, 1)))
-        return np.maximum(ratio((after.sum(0) ** 2).sum(0), (after**2).sum((0, 1))), 1)
+        effects = ratio((after.sum(0) ** 2).sum(0), (after**2).sum((0, 1)))
+        return np.where(effects > 1 + 3 * (2 / complete.any(0).sum()) ** 0.5, effects, 1)
 
     def _sum(self, start: int, stop: int, lags: int) -> Moments:
         """The transitions into the steps from `start` to `stop`."""
@@ -116,6 +116,16 @@ class Folds:
         if start < lags:
             window = np.pad(window, [(0, 0), (lags - start, 0), (0, 0)], constant_values=np.nan)
         return series_moments(window, lags, bias=True)
+
+
+def _combine(members: np.ndarray, rows: list[Regression]) -> list[Regression]:
+    gram = np.tensordot(members, rows[0].gram, 1)
+    return [
+        replace(
+            row, gram=gram, cross=np.tensordot(members, row.cross, 1), energy=members @ row.energy
+        )
+        for row in rows
+    ]
 
 
 def _end_to_end(x: np.ndarray) -> np.ndarray:

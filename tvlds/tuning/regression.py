@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
+from scipy.special import polygamma
 
 from tvlds.moments import Moments
 
 # A sum of squares this far below the terms that it was computed from is rounding error.
 ROUNDING = 1e-12
+# No node weighs more than this many typical ones: a stuck sensor has no noise at all.
+MOST_WEIGHT = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +37,15 @@ class Regression:
 
     @classmethod
     def rows(cls, sets: Sequence[Moments]) -> list[Regression]:
-        """One regression per variable, from moments that were summed with a bias."""
+        """One regression per variable, from moments that were summed with a bias.
+
+        Each node's statistics are multiplied by its `noise_weights` over all the sets.
+        """
         gram, cross, energy = (
             np.stack([each.tensors()[field].numpy() for each in sets]) for field in range(3)
         )
-        dim = energy.shape[-1]
+        dim, weight = energy.shape[-1], noise_weights(reduce(add, sets))[:, None]
+        gram, cross, energy = gram * weight[..., None], cross * weight[..., None], energy * weight
         return [cls(gram, cross[:, :, row], energy[..., row], row, dim) for row in range(dim)]
 
     @property
@@ -47,12 +56,14 @@ class Regression:
     def lags(self) -> int:
         return (self.cross.shape[-1] - 1) // self.dim
 
-    @property
-    def means(self) -> np.ndarray:
-        """Each node's mean state features, [sets, nodes, features − 1]; the network's if none."""
+    def means(self, own: float) -> np.ndarray:
+        """Mean state features, [sets, nodes, features − 1]: the network's at 0, each node's at 1."""
         sums, count = self.gram[..., -1, :-1], self.count[..., None]
         overall = ratio(sums.sum(1, keepdims=True), count.sum(1, keepdims=True))
-        return np.where(count > 0, ratio(sums, count), overall)
+        return overall + own * ratio(sums - count * overall, count)
+
+    def take(self, sets: slice) -> Regression:
+        return replace(self, gram=self.gram[sets], cross=self.cross[sets], energy=self.energy[sets])
 
     def residual(self, coef: np.ndarray) -> Regression:
         """The regression for what `coef`, [sets, nodes, features], leaves unexplained."""
@@ -64,6 +75,28 @@ class Regression:
         """The noise variance that goes with a squared error over all the sets; always positive."""
         floor = ROUNDING * float(np.abs(self.energy).sum())
         return max(squared_error, floor) / max(float(self.count.sum()), 1.0) or 1.0
+
+
+def noise_weights(moments: Moments) -> np.ndarray:
+    """Each node's inverse noise variance, with a mean of 1 over the transitions.
+
+    The variances are those of first-order autoregressions. Their logarithms are shrunk by the share
+    of their spread that sampling explains, so nodes with equal noise keep equal weights.
+    """
+    gram, cross, energy, count = (each.numpy() for each in moments.tensors())
+    own = np.arange(energy.shape[-1])
+    error = energy - cross[:, own, own] * ratio(cross[:, own, own], gram[:, own, own])
+    known = (error > ROUNDING * energy) & (count[:, None] > 2)
+    nodes, weight = known.any(1), np.ones(len(count))
+    if nodes.sum() > 1:
+        known, freedom = known[nodes], count[nodes, None] - 1
+        logs = np.log(np.where(known, error[nodes] / freedom, 1))
+        logs = (logs - ratio(logs.sum(0), known.sum(0))) * known
+        logs, sampling = logs.sum(1) / known.sum(1), polygamma(1, freedom[:, 0] / 2) / known.sum(1)
+        spread = max(logs.var() - sampling.mean(), 0)
+        logs = (np.median(logs) - logs) * spread / (spread + sampling)
+        weight[nodes] = np.minimum(np.exp(logs), MOST_WEIGHT)
+    return weight * count.sum() / max(weight @ count, np.finfo(float).tiny)
 
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -1,147 +1,113 @@
-"""Choose a plan by blocked cross-validation."""
+"""Choose a plan by blocked cross-validation: the lags, the bias and the pooled models."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
 
 from tvlds.tuning import shared
-from tvlds.tuning.backfit import Backfit
-from tvlds.tuning.folds import LAGS, Folds, Split
-from tvlds.tuning.plan import Plan, RowPlan
+from tvlds.tuning.folds import BLOCKS, LAGS, Folds
+from tvlds.tuning.plan import Plan
 from tvlds.tuning.shared import Pooled
-from tvlds.tuning.smoothers import KINDS, Smoother, Smoothing
+from tvlds.tuning.smoothers import KINDS, Smoothing
+from tvlds.tuning.variation import Variation
 
-# A smoother's weight is exp(−held-out error / (TEMPERATURE · noise variance)). At 4, that is close
-# to its posterior probability (Leung and Barron, 2006).
-TEMPERATURE = 4.0
-PRIOR_LOG_ODDS = -1.5  # that a coefficient varies
-LEAST_PROBABILITY = 0.25
-LEAST_WEIGHT = 0.02
-HOPELESS = 10.0  # a log weight this far below the best ends a path
-SWEEPS = 2
-# More lags or a bias must save this many noise variances, and this share of the error.
-LEAST_GAIN, LEAST_SHARE = 10.0, 0.003
+# To replace the paper's model, one with more pooled terms, or else with more varying terms, must
+# save this many noise variances. Either must also save this share of the error.
+POOLED_GAIN, VARYING_GAIN, LEAST_SHARE = 14.0, 30.0, 0.003
+PLAIN = Pooled("zero", 1)
+PILOT_LAGS = 2
 LEAST_LAG_WEIGHT = 0.15
-DE=0.0
 
 
-@dataclass(frozen=True, eq=False)
 class Search:
-    """The data, and the smoothers to choose among."""
+    """Starts from the paper's model, one lag and no bias, and leaves it only for a clear gain.
 
-    folds: Folds
-    smoothing: Smoothing
-    kinds: Sequence[str] = KINDS
+    In a pooled fit, differences between nodes pass for a long memory. So pooled models are compared
+    after taking off the nodes' deviations, as a small pilot model has estimated them.
 
-    def run(self, lags: int | None, bias: bool | None) -> Plan:
+    Args:
+        kinds: the smoothers to choose among.
+    """
+
+    def __init__(self, folds: Folds, smoothing: Smoothing, kinds: Sequence[str] = KINDS) -> None:
+        self.folds, self.smoothing, self.kinds = folds, smoothing, kinds
+        folds.blocks(1)  # Refuses series whose squares overflow.
+        self.dim, self.effects = folds.x.shape[-1], folds.design_effects()
+
+    def run(self, lags: int | None = None, bias: bool | None = None) -> Plan:
         """Choose everything but the `lags` and the `bias` that are given."""
         orders = self.folds.affordable_lags() if lags is None else _orders_up_to(lags)
         levels = [each for each in shared.LEVELS if bias is not False or each not in shared.BIASED]
+        plain = None
         if lags in (None, 1) and not bias:
-            plain = [{Pooled("zero", 1): 1.0}] * self.folds.x.shape[-1]
-            plan, states = self._vary(plain, 1, False)
-            if (lags, bias) == (1, False) or not self._lacks_terms(states, levels, orders):
-                return plan
-        weights = self._share(levels, orders)
-        if lags is None:
-            lags = max(_needed_lags(each) for each in weights)
-            if lags < orders[-1]:  # Fewer lags leave more transitions to learn from.
-                weights = self._share(levels, _orders_up_to(lags))
-        if bias is None:
-            bias = any(model.level in shared.BIASED for each in weights for model in each)
-        return self._vary(weights, lags, bias)[0]
+            plain = self._vary([{PLAIN: 1.0}] * self.dim, 1, False, self.kinds)
+            if (lags, bias) == (1, False):
+                return Plan(1, False, plain.rows)
 
-    def _share(self, levels: list[str], orders: list[int]) -> list[dict[Pooled, float]]:
-        """Stack pooled models, on the blocks and on the halves: those show when levels drift."""
-        models = shared.candidates(levels, orders, self.folds.x.shape[-1])
-        blocks, halves = (self.folds.splits(orders[-1], halves) for halves in (False, True))
-        chosen = []
-        for block, half, effect in zip(blocks, halves, self.folds.design_effects(), strict=True):
-            products = (shared.error_products(block, models) + shared.error_products(half, models)) / 2
-            variance = block.held.variance(products.diagonal().min())
-            weights = shared.stack(products / (variance * effect)).tolist()
+        few = orders[:PILOT_LAGS]
+        pilot = self._vary(self._share(levels, few), few[-1], bias is not False)
+        if plain and not self._improves(plain, pilot, levels, orders):
+            return Plan(1, False, plain.rows)
+
+        weights = self._share(levels, orders, pilot)
+        varying = [feature for row in pilot.rows for feature in row.varying]
+        if lags is None:
+            lags = max(*map(_needed_lags, weights), max(varying, default=0) // self.dim + 1)
+            if lags < orders[-1]:  # Fewer lags leave more transitions to learn from.
+                weights = self._share(levels, _orders_up_to(lags), pilot)
+        if bias is None:
+            used = {model.level for each in weights for model in each}
+            bias = -1 in varying or not used.isdisjoint(shared.BIASED)
+        return Plan(lags, bias, self._vary(weights, lags, bias, self.kinds).rows)
+
+    def _vary(
+        self, weights: list[dict[Pooled, float]], lags: int, bias: bool, kinds: Sequence[str] = ()
+    ) -> Variation:
+        """One cheap sweep to see what varies, then one with the smoothers of `kinds`."""
+        variation = Variation(self.folds.splits(lags), weights, bias, self.smoothing, self.effects)
+        variation.sweep(["laplacian"])
+        if kinds and any(row.varying for row in variation.rows):
+            variation.sweep(kinds)
+        return variation
+
+    def _share(
+        self, levels: list[str], orders: list[int], pilot: Variation | None = None
+    ) -> list[dict[Pooled, float]]:
+        """Stack pooled models. The halves count as much as the blocks: they show levels drifting."""
+        models, chosen = shared.candidates(levels, orders), []
+        for row, split in enumerate(self.folds.splits(orders[-1])):
+            if pilot:
+                split = split.residual(_widen(pilot.states[row].offset, split.held.cross.shape))
+            products = shared.error_products(split, models)
+            variance = split.held.variance(products.diagonal().min())
+            weights = shared.stack(products / (2 * variance * self.effects[row])).tolist()
             chosen.append({model: w for model, w in zip(models, weights, strict=True) if w})
         return chosen
 
-    def _lacks_terms(self, states: list[Backfit], levels: list[str], orders: list[int]) -> bool:
-        """Whether a pooled model with more terms clearly beats the paper's, given its deviations.
-
-        Without them, differences between the nodes would pass for a longer memory.
-        """
-        models = shared.candidates(levels, orders, len(states))
-        for state, split in zip(states, self.folds.splits(orders[-1]), strict=True):
-            offset = np.zeros(split.train.cross.shape)
-            offset[..., : len(states)] = state.offset[..., :-1]
-            rest = Split(split.train.residual(offset), split.held.residual(offset))
+    def _improves(
+        self, plain: Variation, pilot: Variation, levels: list[str], orders: list[int]
+    ) -> bool:
+        """Whether more lags or a bias clearly beat the paper's model for some variable."""
+        models = shared.candidates(levels, orders)
+        for row, split in enumerate(self.folds.splits(orders[-1])):
+            held, shape = split.held.take(BLOCKS), split.held.cross.shape
+            rest = split.residual(_widen(plain.states[row].offset, shape)).blocks()
             errors = shared.error_products(rest, models).diagonal()
-            plain = min(e for e, each in zip(errors, models) if each[:2] == ("zero", 1))
-            least = max(LEAST_GAIN * split.held.variance(plain), LEAST_SHARE * plain)
-            if plain - errors.min() > least:
-                return True
+            error = errors[models.index(PLAIN)]
+            varied = held.residual(_widen(pilot.states[row].coef, shape)[BLOCKS]).energy.sum()
+            for rival, gain in ((errors.min(), POOLED_GAIN), (varied, VARYING_GAIN)):
+                if error - rival > max(gain * held.variance(error), LEAST_SHARE * error):
+                    return True
         return False
 
-    def _vary(
-        self, weights: list[dict[Pooled, float]], lags: int, bias: bool
-    ) -> tuple[Plan, list[Backfit]]:
-        """Decide for each coefficient in turn how it varies, given the others."""
-        rows, states = [], []
-        for split, pooled in zip(self.folds.splits(lags), weights, strict=True):
-            state = Backfit(split.train, pooled, bias)
-            varying: dict[int, dict[Smoother, float]] = {}
-            for _ in range(SWEEPS if self.smoothing.nodes > 1 else 0):
-                for index, feature in enumerate(state.features):
-                    varying[feature] = self._smooth(state, index, split)
-                if not any(varying.values()):
-                    break
-                state.refit_shared()
-            rows.append(RowPlan(pooled, {key: value for key, value in varying.items() if value}))
-            states.append(state)
-        return Plan(lags, bias, rows), states
 
-    def _smooth(self, state: Backfit, index: int, split: Split) -> dict[Smoother, float]:
-        """Weigh the smoothers of one direction, and move `state` to their average."""
-        state.set(index, np.zeros(split.held.energy.shape))
-        g, c = state.problem(index)
-        information = float(g.mean())
-        if not information > 0:
-            return {}
-        held_g, held_c = state.along(index, split.held)
-
-        def gain(field: np.ndarray) -> float:
-            return float(np.vdot(field, 2 * held_c - held_g * field))
-
-        linear = self.smoothing.laplacian_grid(information)
-        fields = dict(zip(linear, self.smoothing.laplacian(linear, g, c), strict=True))
-        gains = {each: gain(field) for each, field in fields.items()}
-        error = split.held.residual(state.coef).energy.sum()
-        variance = split.held.variance(error - max(0, *gains.values()))
-        unit = TEMPERATURE * variance*(self.folds.design_effects()[split.held.variable]**DE if DE else 1)
-        evidence = logsumexp(np.array(list(gains.values())) / unit) - np.log(len(linear))
-        probability = expit(evidence + PRIOR_LOG_ODDS)
-        if probability < LEAST_PROBABILITY:
-            return {}
-
-        steps = self.smoothing.total_variation_grid(information, variance)
-        last = -np.inf
-        for step in self.smoothing.total_variation(steps, g, c):
-            fields |= step
-            gains |= {each: gain(field) for each, field in step.items()}
-            best = max(gains[each] for each in step)
-            fused = not any(np.ptp(field, axis=1).any() for field in step.values())
-            if fused or best < min(last, max(gains.values()) - HOPELESS * unit):
-                break
-            last = best
-        smoothers = [each for each in fields if each.kind in self.kinds]
-        shares = softmax(np.array([gains[each] for each in smoothers]) / unit)
-        shares[shares < min(LEAST_WEIGHT, shares.max())] = 0
-        shares *= probability / shares.sum()
-        weights = {each: w for each, w in zip(smoothers, shares.tolist(), strict=True) if w}
-        state.set(index, sum(share * fields[each] for each, share in weights.items()))
-        return weights
+def _widen(coef: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Coefficients for another number of lags. The bias stays last."""
+    wide, common = np.zeros(shape), min(coef.shape[-1], shape[-1]) - 1
+    wide[..., :common], wide[..., -1] = coef[..., :common], coef[..., -1]
+    return wide
 
 
 def _orders_up_to(lags: int) -> list[int]:

@@ -28,16 +28,14 @@ LEAST_WEIGHT = 0.01
 
 
 class Pooled(NamedTuple):
-    """One pooled autoregression. With `own`, a variable is predicted from its own past alone."""
+    """One pooled autoregression."""
 
     level: str
     lags: int
-    own: bool = False
 
 
-def candidates(levels: Sequence[str], orders: Sequence[int], dim: int) -> list[Pooled]:
-    scopes = (False, True) if dim > 1 else (False,)
-    return [Pooled(level, lags, own) for level in levels for own in scopes for lags in orders]
+def candidates(levels: Sequence[str], orders: Sequence[int]) -> list[Pooled]:
+    return [Pooled(level, lags) for level in levels for lags in orders]
 
 
 def fit_average(row: Regression, weights: dict[Pooled, float]) -> np.ndarray:
@@ -53,8 +51,8 @@ def fit_average(row: Regression, weights: dict[Pooled, float]) -> np.ndarray:
 def fit_each(row: Regression, models: Sequence[Pooled]) -> tuple[np.ndarray, np.ndarray]:
     """Slopes [models, sets, features − 1] and biases [models, sets, nodes]."""
     fits = [
-        _fit_nested(row, level, own, [model.lags for model in group])
-        for (level, own), group in groupby(models, lambda model: (model.level, model.own))
+        _fit_nested(row, level, [model.lags for model in group])
+        for level, group in groupby(models, lambda model: model.level)
     ]
     slopes, biases = zip(*fits, strict=True)
     return np.concatenate(slopes), np.concatenate(biases)
@@ -92,9 +90,7 @@ def stack(products: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _fit_nested(
-    row: Regression, level: str, own: bool, orders: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
+def _fit_nested(row: Regression, level: str, orders: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Least squares of several orders, as partial sums over one orthogonal basis."""
     dim, (sets, nodes, features) = row.dim, row.cross.shape
     gram, cross = row.gram[..., :-1, :-1].sum(1), row.cross[..., :-1].sum(1)
@@ -110,7 +106,7 @@ def _fit_nested(
         gram, cross = gram - sums.mT @ state_means, cross - times(sums.mT, target_means)
 
     identity, start = np.eye(features - 1), np.zeros(features - 1)
-    columns = np.arange(row.variable if own else 0, max(orders) * dim, dim if own else 1)
+    columns = np.arange(max(orders) * dim)
     basis = identity[columns]
     if level == "last":
         start, columns = identity[row.variable], columns[columns >= dim]

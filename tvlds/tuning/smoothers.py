@@ -41,7 +41,9 @@ class Smoothing:
         converged: whether all of them reached their tolerance.
     """
 
-    def __init__(self, graph: Graph, max_iter: int | None = None, on_failure: str = "raise") -> None:
+    def __init__(
+        self, graph: Graph, max_iter: int | None = None, on_failure: str = "raise"
+    ) -> None:
         self.nodes, self.graph = graph.num_nodes, _connected(graph)
         self.max_iter, self.on_failure = max_iter, on_failure
         self.kkt, self.converged = 0.0, True
@@ -62,9 +64,15 @@ class Smoothing:
         lams = information / degree * 3.0 ** np.arange(-3, top + 1)
         return [Smoother("laplacian", lam) for lam in lams.tolist()]
 
-    def total_variation_grid(self, information: float, variance: float) -> list[tuple[float, float]]:
+    def total_variation_grid(
+        self, information: float, variance: float
+    ) -> list[tuple[float, float]]:
         """Ascending λs with their widths, both in proportion to a node's standard error."""
-        lams = (variance * information) ** 0.5 / self._diffusion.degree * 2.0 ** np.arange(-2, _MOST_STEPS)
+        lams = (
+            (variance * information) ** 0.5
+            / self._diffusion.degree
+            * 2.0 ** np.arange(-2, _MOST_STEPS)
+        )
         return [(lam, float((variance / information) ** 0.5 / 2)) for lam in lams.tolist()]
 
     def laplacian(self, smoothers: Sequence[Smoother], g: np.ndarray, c: np.ndarray) -> np.ndarray:
@@ -83,7 +91,8 @@ class Smoothing:
             return
         gram, cross = self._with_hub(g)[..., None, None], self._with_hub(c).T[..., None]
         plain, reweighted = (
-            TVSolver(gram, cross, self.graph, TOLERANCE, self.max_iter or MAX_ITER) for _ in range(2)
+            TVSolver(gram, cross, self.graph, TOLERANCE, self.max_iter or MAX_ITER)
+            for _ in range(2)
         )
         (first, second), nodes = self.graph.edges, self.graph.num_nodes
         for lam, width in steps:
