@@ -13,7 +13,7 @@ import pandas as pd
 
 from tvlds.forecasting.backtesting import Backtest, backtest
 from tvlds.forecasting.bootstrap import bootstrap, patch_around
-from tvlds.forecasting.cautions import cautions
+from tvlds.forecasting.cautions import cautions, short_coverage
 from tvlds.forecasting.csv import write_csv
 from tvlds.forecasting.engine import linear_parts
 from tvlds.forecasting.forecaster import Forecaster
@@ -162,6 +162,7 @@ def answer(
             regimes = bootstrap(regimes, model, recipe, nodes, x, replicates, seed)
     radius = radii(forecaster.engine.systems.A, forecaster.model.graph)
     notes = [str(each.message) for each in caught] + cautions(forecaster, radius, bands, fresh.x)
+    notes += short_coverage(scores)
     return Answers(
         forecaster, bands, level, scores, regimes, recipe, radius, list(dict.fromkeys(notes))
     )

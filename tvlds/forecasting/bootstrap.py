@@ -45,7 +45,10 @@ def bootstrap(
 ) -> Regimes:
     """Refit on circular blocks of n^⅓ of the n transitions, and find the regimes anew each time.
 
-    All nodes get the same blocks, which keeps the correlation between them.
+    All nodes get the same blocks, which keeps the correlation between them. A boundary returns
+    if no entry's jump across it has changed by as much as its largest jump; it is then a boundary
+    again, in the same direction. Watching only that largest entry would flatter it, since it was
+    picked for being large.
 
     Args:
         nodes: those to refit, ascending. Boundaries among other nodes stay unmeasured.
@@ -66,17 +69,17 @@ def bootstrap(
     block = round(length ** (1 / 3))
 
     ends = np.searchsorted(nodes, regimes.boundaries[:, inside])
-    entry, direction = regimes.entry[inside], np.sign(regimes.jump[inside])
+    jumps = np.subtract(*regimes.means[regimes.labels[regimes.boundaries[:, inside]]])
     start, random = coefficients(model)[nodes], np.random.default_rng(seed)
-    found = np.zeros(len(entry))
+    found = np.zeros(len(jumps))
     for _ in range(replicates):
         starts = random.integers(length, size=(-(-length // block), 1))
         drawn = usable[(starts + np.arange(block)).ravel()[:length] % length]
         coef = recipe.refit(transition_moments(z[:, drawn], y[:, drawn]), graph, start)
         values = (coef[..., : regimes.units.shape[1]] * regimes.units).reshape(len(nodes), -1)
         labels, means = merge_alike(values, graph, regimes.tolerance)
-        first, second = means[labels[ends], entry]
-        found += direction * (first - second) > 0
+        change = np.subtract(*means[labels[ends]]) - jumps
+        found += np.abs(change).max(axis=1) < np.abs(jumps).max(axis=1)
     stability = regimes.stability.copy()
     stability[inside] = found / replicates
     return replace(

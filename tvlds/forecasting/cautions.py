@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from tvlds.forecasting.backtesting import Backtest
 from tvlds.forecasting.forecaster import Forecaster
 from tvlds.forecasting.intervals import FEWEST_ERRORS
 from tvlds.forecasting.observations import some
+
+FEWEST_OUTCOMES = 100
+SHORTFALL = 0.1
 
 
 def cautions(
@@ -30,7 +34,7 @@ def cautions(
     alone = np.bincount(component, ~empty)[component] == 0
     if (empty & ~alone).any():
         notes.append(
-            f"No complete pair of consecutive steps at {named(empty & ~alone)}: "
+            f"No {forecaster.model.lags + 1} complete steps in a row at {named(empty & ~alone)}: "
             "the coefficients there come from the neighbours."
         )
     if alone.any():
@@ -61,3 +65,21 @@ def cautions(
     if forecaster.recipe.penalty == "neural" and forecaster.engine.network is None:
         notes.append("The saved model and its forecasts are the linear part of the network alone.")
     return notes
+
+
+def short_coverage(backtest: Backtest | None) -> list[str]:
+    """A sentence if the intervals held far fewer test values than they promised."""
+    if backtest is None:
+        return []
+    table = backtest.by_horizon
+    short = table[
+        (table["count"] >= FEWEST_OUTCOMES) & (table["coverage"] < backtest.level - SHORTFALL)
+    ]
+    if short.empty:
+        return []
+    worst = short.loc[short["coverage"].idxmin()]
+    return [
+        f"At horizon {worst['horizon']}, the {backtest.level:.0%} intervals for "
+        f"{worst['variable']} held only {worst['coverage']:.0%} of the test values. "
+        "The test period differs from the one they were calibrated on."
+    ]

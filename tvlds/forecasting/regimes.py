@@ -24,17 +24,19 @@ class Regimes:
 
     Attributes:
         labels: each node's regime, [nodes]; 0 is the largest
+        means: each regime's mean of A, [regimes, entries]
         boundaries: [2, boundaries], from the largest jump down
         entry: the entry of A that jumps most, as an index into A[node].ravel(), [boundaries]
         jump: that entry's mean in the first end's regime, less that in the second's, [boundaries]
-        stability: the share of bootstrap refits in which the edge is a boundary again, with that
-            entry jumping the same way, [boundaries]; NaN where it was not measured
+        stability: the share of bootstrap refits in which the boundary returns, [boundaries]; NaN
+            where it was not measured
         units: what turns an entry of A into standard deviations, [dim, lags * dim]
         replicates, block: the number of refits, and the length of the blocks resampled
         patch: the number of nodes refitted
     """
 
     labels: np.ndarray
+    means: np.ndarray
     boundaries: np.ndarray
     entry: np.ndarray
     jump: np.ndarray
@@ -66,11 +68,9 @@ def find_regimes(
     edges = graph.edges[:, (labels[graph.edges[0]] != labels[graph.edges[1]]) & (graph.weight > 0)]
     entry, jump = _largest_difference(means, labels[edges])
     order = np.argsort(-np.abs(jump), kind="stable")
-    rank = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
-    unknown = np.full(len(order), np.nan)
-    return Regimes(
-        rank[labels], edges[:, order], entry[order], jump[order], unknown, units, tolerance
-    )
+    by_size = np.argsort(-np.bincount(labels), kind="stable")
+    boundaries = edges[:, order], entry[order], jump[order], np.full(len(order), np.nan)
+    return Regimes(np.argsort(by_size)[labels], means[by_size], *boundaries, units, tolerance)
 
 
 def merge_alike(

@@ -85,7 +85,9 @@ def _number(value: float, digits: int = 3) -> str:
 
 
 def _percent(value: float | None, decimals: int = 0) -> str:
-    return "–" if value is None or math.isnan(value) else f"{value:,.{decimals}%}".replace("-", "−")
+    return (
+        "–" if value is None or math.isnan(value) else f"{value:z,.{decimals}%}".replace("-", "−")
+    )
 
 
 def _counted(count: int, one: str, many: str = "") -> str:

@@ -6,8 +6,8 @@ import base64
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from tvlds.data.timeaxis import describe_time
 from tvlds.forecasting.answers import STABLE, Answers
 from tvlds.forecasting.stability import half_life
 from tvlds.forecasting.tables import coefficient_names
@@ -96,16 +96,21 @@ def _series(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:
     steps = min(answers.bands.shape[2], max(room // 6, 3))
     past = min(history.x.shape[1], max(room // 2, 4), max(4 * steps, 42))
     times = forecaster.network.timeline.times(history.stop - past, history.stop + steps)
-    clock = getattr(times, "tz", None) is not None or any(" " in describe_time(t) for t in times)
     return {
-        "times": [
-            str(time).replace(":00+", "+") if clock else describe_time(time) for time in times
-        ],
+        "times": _labels(times),
         "past": past,
         "history": _packed(history.x[nodes, -past:]),
         "bands": _packed(answers.bands[:, nodes, :steps]),
         "level": answers.level,
     }
+
+
+def _labels(times: pd.Index) -> list[str]:
+    """Dates without a midnight that all share, and times of day without idle seconds."""
+    labels = times.astype(str)
+    if isinstance(times, pd.DatetimeIndex) and not (times.second + times.microsecond).any():
+        labels = labels.str.replace(r"( \d\d:\d\d):00", r"\1", regex=True)
+    return list(labels)
 
 
 def _backtest(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:

@@ -16,6 +16,7 @@ BASELINES = {
     "persistence": "Persistence",
 }
 NEGLIGIBLE = 0.01
+SIZEABLE = 0.05
 FEWEST_STEPS = 20
 
 _RIVALS = {
@@ -24,7 +25,7 @@ _RIVALS = {
     "persistence": "repeating the last value",
 }
 _LESSONS = {
-    "pooled": "For one-step forecasts, differences between the nodes' dynamics do not matter here.",
+    "pooled": "Letting the nodes' dynamics differ does not help one-step forecasts here.",
     "ols": "Each node has enough data of its own, so its neighbours add little.",
     "persistence": "These lags carry little that the last value does not; try more of them.",
 }
@@ -84,6 +85,12 @@ def judge(
     elif level:
         tone, lesson = "level", _LESSONS[level[0].key]
         headline = f"{_RIVALS[level[0].key].capitalize()} is as good as {model.lower()}."
+        if len(level) == len(rivals) > 1:
+            headline = f"{model} forecasts no better, and no worse, than any baseline."
+        if any(abs(row.excess or 0) > SIZEABLE for row in level):
+            lesson = (
+                "The test period is too short or too noisy to tell these differences from chance."
+            )
     else:
         tone, lesson, headline = "good", "", f"{model} forecasts better than every baseline."
     gaps = ", ".join(_gap(test_mse[key], row) for row in rivals)
