@@ -11,11 +11,12 @@ from tvlds.data.epa import is_epa, read_epa_tables
 from tvlds.data.reading.assemble import GraphFiles, assemble
 from tvlds.data.reading.cells import Table
 from tvlds.data.reading.columns import coordinate_columns, time_columns
-from tvlds.data.reading.layouts import date_columns, read_records
+from tvlds.data.reading.layouts import read_records
 from tvlds.data.reading.limits import MAX_CELLS
 from tvlds.data.reading.links import is_edge_list
 from tvlds.data.reading.options import Options
 from tvlds.data.reading.sources import load_tables
+from tvlds.data.reading.wide import date_columns
 from tvlds.data.temporal_json import read_json
 from tvlds.errors import InputError
 
@@ -135,7 +136,7 @@ def _sort_out(tables: list[Table], files: GraphFiles, options: Options) -> list[
 
 def _has_times(table: Table, options: Options) -> bool:
     try:
-        return bool(date_columns(table) or time_columns(table, options))
+        return bool(date_columns(table, options) or time_columns(table, options))
     except InputError:
         return False
 

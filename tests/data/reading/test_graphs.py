@@ -56,7 +56,8 @@ def test_a_station_without_coordinates_is_left_out(position, long, stations, not
     stations.iloc[3, 1:] = position
     data = read_table(long, stations)
     assert data.node_ids == ["Aue", "Bonn", "Celle"] and noted(data, "without coordinates: Düren")
-    assert read_table(long, stations, graph=False).num_nodes == 4
+    fresh = read_table(long, stations, graph=False)
+    assert fresh.pos.isnan().any(axis=1).tolist() == [False, False, False, True]
 
 
 def test_a_station_without_history_hangs_on_to_the_others(long, stations, noted):

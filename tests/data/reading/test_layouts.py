@@ -139,3 +139,27 @@ def test_rows_without_a_station_or_time_are_reported(long, noted):
 def test_a_bad_keyword_is_named(option, long):
     with pytest.raises(InputError, match=f"data.{next(iter(option))}="):
         read_table(long, **option)
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes"),
+    [
+        ("day,20190101,20190102\n2019-01-01,1,3\n2019-01-02,2,4", ["20190101", "20190102"]),
+        ("date,North,Zone\n2019-01-01,1,3\n2019-01-02,2,4", ["North", "Zone"]),
+        (",a,b\n0,1,3\n1,2,4", ["a", "b"]),
+        ("country,2001,2002\na,1,2\nb,3,4", ["a", "b"]),
+        ("state,parish,t,v\nLA,a,0,1\nLA,a,1,2\nLA,b,0,3\nLA,b,1,4", ["a", "b"]),
+        ("node,t,x,y\na,0,1,2\na,1,3,4", ["a"]),
+    ],
+)
+def test_tables_that_resemble_another_layout(text, nodes, save):
+    data = read_table(save(text))
+    assert data.node_ids == nodes and data.x.ravel().tolist() == [1, 2, 3, 4]
+
+
+def test_numbers_under_an_unknown_name_are_matched_with_the_station_file(long, stations):
+    numbers = dict(zip(stations.station, [1e10, 2e10, 3e10, 4e10], strict=True))
+    long.insert(2, "nr", long.pop("station").map(numbers))
+    stations["station"] = stations.station.map(numbers).astype(int)
+    data = read_table(long, stations)
+    assert data.node_ids[0] == "10000000000" and data.x.shape == (4, 20, 2)

@@ -233,3 +233,8 @@ def test_start_and_end_include_their_whole_period(noted):
     assert len(data.times) == 31 * 24 and noted(data, "Left out 49 rows")
     with pytest.raises(InputError, match="leave no rows"):
         read(hours, start=2020)
+
+
+def test_a_lone_time_a_year_off_is_pointed_out(noted):
+    data = read([*pd.date_range("2019", periods=364), pd.Timestamp("2020-12-31")])
+    assert noted(data, "row 364", "data.end=2019-12-30")

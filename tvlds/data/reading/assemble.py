@@ -161,9 +161,9 @@ def _pack(
         else:
             options.note("There is no graph: no coordinates, edges or adjacency were given.")
     unplaced = np.isnan(nodes.pos).any(axis=1)
-    if stations is not None and links is not None:
+    if stations is not None and links is not None and graph is not None:
         note_nodes(nodes, unplaced, "No map can be drawn, with {} lacking coordinates", options)
-    mapped = stations is not None and not unplaced.any()
+    mapped = stations is not None and (options.graph is False or not unplaced.any())
     return network_data(
         x,
         None if graph is None else graph.edges,

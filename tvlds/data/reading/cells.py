@@ -1,6 +1,7 @@
 """A table of named columns, whatever file it came from."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -87,6 +88,8 @@ def as_text(cells: Any) -> pa.Array:
     """Cells of any type as one array of trimmed text, "" where there is none."""
     if pa.types.is_floating(cells.type):
         cells = pc.if_else(pc.is_nan(cells), None, cells)
+        with suppress(pa.ArrowInvalid):  # whole numbers are ids; they must not become 1e+10
+            cells = cells.cast(pa.int64())
     cells = cells.cast(TEXT)
     if isinstance(cells, pa.ChunkedArray):
         cells = cells.combine_chunks()
@@ -103,7 +106,10 @@ def distinct(cells: Any) -> tuple[np.ndarray, pa.Array]:
     if pa.types.is_null(cells.type):
         cells = as_text(cells)
     raw = cells.dictionary_encode(null_encoding="encode")
-    trimmed = as_text(raw.dictionary).dictionary_encode()
+    text = as_text(raw.dictionary)
+    if text.equals(raw.dictionary):
+        return raw.indices.to_numpy(), text
+    trimmed = text.dictionary_encode()
     return trimmed.indices.to_numpy()[raw.indices.to_numpy()], trimmed.dictionary
 
 

@@ -10,7 +10,7 @@ from tvlds.data.reading.cells import Table, as_text, distinct, joined, matches
 from tvlds.data.reading.dates import is_date
 from tvlds.data.reading.names import match_names, read_names
 from tvlds.data.reading.options import Options
-from tvlds.data.reading.roles import NAMES, role_key
+from tvlds.data.reading.roles import NAMES, REGIONS, role_key
 from tvlds.data.reading.wording import listing, quote, setting
 from tvlds.errors import InputError
 
@@ -34,7 +34,8 @@ def time_columns(table: Table, options: Options) -> list[int]:
         others = range(min(len(table.header), SEARCHED_COLUMNS))
         date = next((column for column in [*named, *others] if _holds_dates(table, column)), None)
     if date is None:
-        return table.find_all("clock", "step", "year", "day", "hour", "month")[:1]
+        counted = table.find_all("clock", "step", "year", "day", "hour", "month")
+        return counted[:1] or ([0] if _is_row_index(table) else [])
     clock = [column for column in table.find_all("clock", "hour") if column != date]
     if clock and _mostly(matches(_sample(table, clock[0]), _TIME_OF_DAY)):
         midnight = pc.replace_substring_regex(_sample(table, date), r"[ T]00:00(:00(\.0+)?)?$", "")
@@ -83,25 +84,41 @@ def node_columns(
     """The columns that name each row's node; none in a wide table."""
     if options.node_column:
         return [table.require(name, "node_column") for name in options.node_column]
-    named = [column for column in table.find_all("node") if column not in taken]
-    others = [
-        column
-        for column in range(min(len(table.header), SEARCHED_COLUMNS))
-        if column not in taken + named and _holds_words(table, column)
+    free = [c for c in range(min(len(table.header), SEARCHED_COLUMNS)) if c not in taken]
+    named = [
+        c for c in table.find_all("node") if c not in taken and not _is_a_series(table, c, taken)
     ]
+    described = NAMES["variable"] + NAMES["unit"]
+    words = [
+        column
+        for column in free
+        if column not in named
+        and role_key(table.header[column]) not in described
+        and _holds_words(table, column)
+    ]
+    others = (
+        words if named or not repeats_times(table, taken) else list(dict.fromkeys(words + free))
+    )
     if known is not None and (others or len(named) > 1):
         for column in named + others:
             found = match_names(read_names(table.columns[column])[1], known) >= 0
-            if _mostly(found) or found.sum() > len(known) / 2:
+            if _mostly(found) or (column in named + words and found.sum() > len(known) / 2):
                 return [column]
-    if named:
+    if named and (not taken or role_key(table.header[named[0]]) not in REGIONS):
         return named[:1]
-    # Under an unknown name, it is the column of words that tells rows of one time apart.
-    roles = NAMES["variable"] + NAMES["unit"]
-    for column in others:
-        if role_key(table.header[column]) not in roles and _separates(table, column, taken):
-            return [column]
-    return []
+    # Otherwise it is the column that tells the rows of one time apart: a county, not its state.
+    best, most = named[:1], _pairs(table, taken, named[:1])
+    for column in named[1:] + words if taken else []:
+        if (pairs := _pairs(table, taken, [column])) > 1.4 * most:
+            best, most = [column], pairs
+    return best
+
+
+def repeats_times(table: Table, times: list[int]) -> bool:
+    """Whether there are many different rows for one time, as there are in a long table."""
+    others = [column for column in range(min(len(table.header), 6)) if column not in times]
+    alone = _pairs(table, times, []) if times else len(table)
+    return len(table) > 1.5 * alone and any(_pairs(table, times, [c]) > 1.5 * alone for c in others)
 
 
 def read_nodes(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
@@ -148,9 +165,28 @@ def _holds_words(table: Table, column: int) -> bool:
     return _mostly(~matches(_sample(table, column), r"(?i)^([-+]?[\d.,]+(e[-+]?\d+)?|nan?|n/a)$"))
 
 
-def _separates(table: Table, column: int, times: list[int]) -> bool:
+def _is_a_series(table: Table, column: int, times: list[int]) -> bool:
+    """A wide table may have a station called "Zone": changing numbers, one for each time."""
+    cells = _sample(table, column)
+    numbers = _mostly(matches(cells, r"^-?[\d.,]+$")) and len(cells.unique()) > 1
+    by_region = role_key(table.header[column]) in REGIONS
+    return by_region and numbers and len(table) < 1.5 * _pairs(table, times, [])
+
+
+def _is_row_index(table: Table) -> bool:
+    """Whether the first column has no name and counts the rows, beside columns of numbers."""
+    counts = not table.header[0] and _mostly(matches(_sample(table, 0), r"^\d+$"))
+    labelled = table.find("node", "source", "latitude") is not None
+    return counts and not labelled and len(table.header) > 1 and not _holds_words(table, 1)
+
+
+def _pairs(table: Table, times: list[int], columns: list[int]) -> int:
+    """The number of distinct pairs of a time and a cell of `columns`, which is one or none."""
     if not times:
-        return False
+        return 0
     time, stamps = read_times(table, times)
-    node, names = distinct(table.columns[column])
-    return len(np.unique(time.astype(np.int64) * len(names) + node)) > 1.4 * len(stamps)
+    if not columns:
+        return len(stamps)
+    timed = matches(stamps, r"\d")[time]
+    cell, cells = distinct(table.columns[columns[0]])
+    return len(pa.array((time.astype(np.int64) * len(cells) + cell)[timed]).unique())

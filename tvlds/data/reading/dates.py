@@ -74,7 +74,7 @@ def parse_dates(
         cells = text.to_pylist()
     parts = [_split(cell) for cell in cells]
     written = [part[0] for part in parts]
-    days = [date and date.day_first for date in written]
+    days = [date.day_first if date else None for date in written]
     for mark in "/.-":
         group = [index for index, date in enumerate(written) if date and date.mark == mark]
         dates = [date for date in written if date and date.mark == mark]

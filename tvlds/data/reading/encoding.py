@@ -24,14 +24,14 @@ SAMPLE_BYTES = 2**16
 
 _HIGH = re.compile(rb"[\x80-\xff]")
 _CELL = re.compile(rb'[^,;\t"\r\n]+')
-ALPHABETS = (  # a few place names are too little for a statistical guess among these
-    ("cp1252", "àáâãäåæçèéêëìíîïñòóôõöøùúûüÿœß"),
-    ("cp1250", "ąćęłńóśźż"),
-    ("cp1250", "áäčďéěíĺľňóôŕřšťúůýž"),
-    ("cp1250", "čćđšž"),
+# A few place names are too little for a statistical guess among these. Each name must keep to
+# the letters of one language.
+ALPHABETS = (
+    ("cp1252", "àâæçéèêëîïôœùûüÿ äöüßé åäæöøé áéíñóúü áàâãçéêíóôõú àèéìòù àçèéíïòóú"),
+    ("cp1250", "ąćęłńóśźż áäčďéěíĺľňóôŕřšťúůýž čćđšž"),
     ("cp1254", "âçğıİîöşü"),
     ("cp1250", "ăâîşţ"),
-    ("cp1252", "áæðéíóöúýþ"),
+    ("cp1252", "áæðéíóöúýþàâãäåçèêëìîïñòôõøùûüß"),
 )
 SYMBOLS = "°µ²³‰€–—‘’“”«»·§©\xa0"
 # Words in Latin letters have few accents in a row; other scripts, misread, have little else.
@@ -105,14 +105,16 @@ def _decodes(raw: bytes, encoding: str) -> str | None:
         return None
 
 
+def _is_plausible(text: str | None, languages: str) -> bool:
+    if text is None or _MISREAD.search(text):
+        return False
+    accents = {letter for letter in text if not letter.isascii()}
+    return any(accents <= set(one + one.upper() + SYMBOLS) for one in languages.split())
+
+
 def _guess(cells: list[bytes]) -> str | None:
-    for encoding, letters in ALPHABETS:
-        allowed = set(letters + letters.upper() + SYMBOLS)
-        texts = (_decodes(cell, encoding) for cell in cells)
-        if all(
-            text and not _MISREAD.search(text) and all(c.isascii() or c in allowed for c in text)
-            for text in texts
-        ):
+    for encoding, languages in ALPHABETS:
+        if all(_is_plausible(_decodes(cell, encoding), languages) for cell in cells):
             return encoding
     sample = b" ".join(cells) + b" "
     sample *= 1 + 256 // len(sample)

@@ -46,7 +46,7 @@ def _read(
 ) -> Records:
     """If the files are `parallel`, their `label` is what differs: the station or the variable."""
     layout = options.layout
-    if layout == "transposed" or (layout is None and date_columns(table)):
+    if layout == "transposed" or (layout is None and date_columns(table, options)):
         options.note("The layout is transposed: a row for each station, a column for each time.")
         return read_transposed(table, known, options)
     times = columns.require_time_columns(table, options)
@@ -59,9 +59,9 @@ def _read(
             where = listing([table.header[column] for column in nodes])
             options.note(f"The layout is long, with stations in {where} and times in {when}.")
             return read_long(table, times, nodes, columns.read_nodes(table, nodes), options)
-        if layout == "long" or _repeats_times(table, times):
+        if layout == "long" or columns.repeats_times(table, times):
             raise InputError(
-                f"{table.name} has several rows for each time, but no column of station names "
+                f"{table.name} looks long, but has no column of station names "
                 f"among {listing(table.header)}. Name it with {setting('node_column')}; or, if "
                 f"the columns are stations, set {setting('layout', 'wide')}."
             )
@@ -77,12 +77,6 @@ def _read(
     options.note(f"The layout is wide, with a column for each station and times in {when}.")
     variables = variables or [label if parallel else only_variable(options)] * len(header)
     return read_wide(table, times, names, variables, options)
-
-
-def _repeats_times(table: Table, times: list[int]) -> bool:
-    time, stamps = columns.read_times(table, times)
-    timed = matches(stamps, r"\d")
-    return bool(timed.any() and timed[time].sum() > 2.5 * timed.sum())
 
 
 def _has_own_variables(table: Table, options: Options) -> bool:

@@ -75,7 +75,7 @@ def _from_table(table: Table, options: Options) -> Links:
     cells = [table.text(column) for column in range(len(header))]
     present = np.array([~matches(column, "^$") for column in cells])
     columns = np.flatnonzero(present.any(axis=1) | ~matches(header, "^$")).tolist()
-    rows = present.any(axis=0)
+    rows = np.count_nonzero(present, axis=0) > 0
     numeric_header = all(is_numeric(table.header[column]) for column in columns)
     for side in () if numeric_header else dict.fromkeys([*table.find_all("node"), columns[0]]):
         labels = clean(cells[side])

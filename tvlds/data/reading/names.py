@@ -15,7 +15,9 @@ DIGITS = "0123456789"
 def read_names(cells: Any) -> tuple[np.ndarray, pa.Array]:
     """Each cell's number among the distinct names, and those names."""
     codes, names = distinct(cells)
-    cleaned = clean(names).dictionary_encode()
+    if (tidy := clean(names)) is names:
+        return codes, names
+    cleaned = tidy.dictionary_encode()
     return cleaned.indices.to_numpy()[codes], cleaned.dictionary
 
 
@@ -49,23 +51,20 @@ def match_names(names: Sequence[str] | pa.Array, known: Sequence[str] | pa.Array
     """
     names, known = pa.array(names, TEXT), pa.array(known, TEXT)
     found = _positions(names, known)
-    free = np.setdiff1d(np.arange(len(known)), found) if (found < 0).any() else found[:0]
-    if len(free):
-        keys = loosely(known.take(free)).dictionary_encode()
-        codes = keys.indices.to_numpy()
-        single = np.bincount(codes)[codes] == 1
-        lost = np.flatnonzero(found < 0)
-        loose = _positions(loosely(names.take(lost)), keys.dictionary.take(codes[single]))
-        found[lost] = np.append(free[single], -1)[loose]
+    if len(lost := np.flatnonzero(found < 0)):
+        wanted, keys = loosely(names.take(lost)), loosely(known)
+        free = to_numpy(pc.is_in(keys, wanted))
+        free[found[found >= 0]] = False
+        single = np.flatnonzero(free)[_occurs_once(keys.filter(free))]
+        found[lost] = np.append(single, -1)[_positions(wanted, keys.take(single))]
     return found
 
 
 def respell(names: pa.Array, known: pa.Array) -> pa.Array:
     """`names`, each in the spelling that `known` has for it, if there is just one."""
-    keys = loosely(known).dictionary_encode()
-    codes = keys.indices.to_numpy()
-    single = np.flatnonzero(np.bincount(codes)[codes] == 1)
-    found = pc.index_in(loosely(names), keys.dictionary.take(codes[single]))
+    keys = loosely(known)
+    single = np.flatnonzero(_occurs_once(keys))
+    found = pc.index_in(loosely(names), keys.take(single))
     return pc.coalesce(known.take(single).take(found), names)
 
 
@@ -78,5 +77,14 @@ def natural_order(names: pa.Array) -> np.ndarray:
     return to_numpy(pc.sort_indices(keys, [(key, "ascending") for key in "abcd"])).astype(np.int64)
 
 
+def _occurs_once(names: pa.Array) -> np.ndarray:
+    codes = names.dictionary_encode().indices.to_numpy()
+    return np.bincount(codes)[codes] == 1
+
+
 def _positions(names: pa.Array, known: pa.Array) -> np.ndarray:
-    return to_numpy(pc.index_in(names, known).fill_null(-1)).astype(np.int64)
+    candidates = np.arange(len(known))
+    if len(names) < len(known) / 10:  # the cost lies in hashing, so hash the short list first
+        candidates = np.flatnonzero(to_numpy(pc.is_in(known, names)))
+        known = known.take(candidates)
+    return np.append(candidates, -1)[to_numpy(pc.index_in(names, known).fill_null(-1))]

@@ -102,7 +102,7 @@ def plain_floats(text: pa.Array) -> np.ndarray:
 
 
 def _stack(columns: list, kind: pa.DataType) -> pa.Array:
-    chunks = []
+    chunks: list[pa.Array] = []
     for cells in columns:
         cells = cells if cells.type == kind else cells.cast(kind, safe=False)
         chunks += getattr(cells, "chunks", [cells])

@@ -44,9 +44,9 @@ def remove_sentinels(name: str, values: np.ndarray, options: Options) -> None:
         usual = times > 1 or not 0 < mark < 999  # one 99 is more likely a real peak
         found = f"{name}: {count(times, 'value')} of {mark:.10g}"
         if (below or above) and usual:
+            why = f", being far outside the others ({least:g} to {most:g})" if len(others) else ""
             options.note(
-                f"{found} counted as missing, being far outside the others ({least:g} to {most:g})."
-                f" To keep them, set {setting('sentinels', False)}."
+                f"{found} counted as missing{why}. To keep them, set {setting('sentinels', False)}."
             )
             values[values == mark] = np.nan
         elif abs(mark) >= 999 and (mark < low or mark > high) and (times > 2 or mark < 0):

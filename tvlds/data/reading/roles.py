@@ -43,6 +43,7 @@ _NAMES = {
     "bookkeeping": "index row rownumber unnamed0 elevation elev altitude alt poc fips zip eor",
 }
 NAMES = {role: tuple(names.split()) for role, names in _NAMES.items()}
+REGIONS = NAMES["node"][NAMES["node"].index("city") : NAMES["node"].index("id")]
 TIME_ROLES = ("date", "clock", "year", "month", "day", "hour", "minute", "step")
 HEADER_NAMES = frozenset(
     name for role in NAMES for name in NAMES[role] if len(name) > 1 and role != "bookkeeping"

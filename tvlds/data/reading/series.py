@@ -70,7 +70,7 @@ def place_in_time(observed: Observed, records: Records, options: Options) -> tup
     if not len(records):
         raise InputError(f"No row has a usable time. Check {setting('timezone')}.")
     if options.start is None or options.end is None:
-        _refuse_stray_times(records, axis)
+        _check_stray_times(records, axis, options)
     return records, axis
 
 
@@ -92,6 +92,9 @@ def fill(records: Records, axis: Axis, nodes: int, options: Options) -> tuple[np
         x[key, index] = value
         if np.count_nonzero(~np.isnan(x[:, index])) < len(key):
             repeated, rows, differing = _average_repeats(x[:, index], key, value)
+            if axis.averaged:
+                options.note(f"Values within each step of {describe_step(times)} were averaged.")
+                continue
             node, slot = divmod(int(repeated[differing.argmax()]), size)
             options.note(
                 f"{name}: {count(rows - len(repeated), 'row')} repeating a station and time, "
@@ -189,7 +192,7 @@ def _readable_times(records: Records, stamps: Stamps, options: Options) -> Recor
     return records.select(inside)
 
 
-def _refuse_stray_times(records: Records, axis: Axis) -> None:
+def _check_stray_times(records: Records, axis: Axis, options: Options) -> None:
     """A few times far from all the rest are a typing error, and would push the data aside."""
     used = np.flatnonzero(np.bincount(records.time))
     slots = np.unique(axis.slots[used])
@@ -201,15 +204,18 @@ def _refuse_stray_times(records: Records, axis: Axis) -> None:
     few, rest = (slots[:split], slots[split:]) if early else (slots[split:], slots[:split])
     inside = (axis.slots[records.time] >= few[0]) & (axis.slots[records.time] <= few[-1])
     rare = len(few) <= max(1, 0.01 * len(slots)) or inside.mean() <= 0.002
-    if rare and gaps.max() > max(STRAY_GAP, 2 * np.ptp(rest)):
-        row = int(inside.argmax())
-        first, last = (describe_time(axis.index(int(slot), 1)[0]) for slot in rest[[0, -1]])
-        bound = setting("start", first) if early else setting("end", last)
-        raise InputError(
-            f"{records.place(row)}: the time {quote(records.stamps[records.time[row]])} is "
-            f"{gaps.max():,} steps away from the rest, which run from {first} to {last}. Correct "
-            f"it, or leave it out with {bound}. If it is right, set both start and end."
-        )
+    if not rare or gaps.max() <= max(STRAY_GAP, np.ptp(rest) / 4):
+        return
+    row = int(inside.argmax())
+    first, last = (describe_time(axis.index(int(slot), 1)[0]) for slot in rest[[0, -1]])
+    problem = (
+        f"{records.place(row)}: the time {quote(records.stamps[records.time[row]])} is "
+        f"{gaps.max():,} steps away from the rest, which run from {first} to {last}. Correct it, "
+        f"or leave it out with {setting('start', first) if early else setting('end', last)}."
+    )
+    if gaps.max() > 2 * np.ptp(rest):
+        raise InputError(f"{problem} If it is right, set both start and end.")
+    options.note(problem)
 
 
 def _refuse_size(

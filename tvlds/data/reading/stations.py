@@ -28,6 +28,8 @@ class Stations:
 
     def of(self, names: pa.Array) -> "Stations":
         """The positions of other names, or of these in another spelling."""
+        if names.equals(self.names):
+            return self
         pos = np.vstack([self.pos, [np.nan, np.nan]])[match_names(names, self.names)]
         return Stations(names, pos, self.spherical)
 

@@ -38,6 +38,7 @@ class Axis:
     step: int
     unit: str = "us"
     zone: Any = None
+    averaged: bool = False  # the user asked for a step longer than the data's
 
     def index(self, first: int, size: int) -> pd.Index:
         start = self.origin + first * self.step
@@ -165,13 +166,14 @@ def _monthly(
         origin -= origin % step if given else 0
     if ends is None:
         ends = bool(dates.is_month_end.all())
-    if not (dates.is_month_end if ends else dates.is_month_start).all():
+    averaged = given and len(np.unique((month - origin) // step)) < len(dates)
+    if not averaged and not (dates.is_month_end if ends else dates.is_month_start).all():
         options.note(
             f"Each date stands for its month, named by its {'last' if ends else 'first'} day."
         )
     slots = np.full(len(wall), -1)
     slots[used] = (month - origin) // step
-    return Axis(slots, origin, step, "ME" if ends else "MS")
+    return Axis(slots, origin, step, "ME" if ends else "MS", averaged=averaged)
 
 
 def _clock(
@@ -203,9 +205,11 @@ def _fit(
     """Set the axis's origin (and its step, if a finer one is needed) and return the slots."""
     step, first = axis.step, int(times.min())
     phases, which = np.unique(times % step, return_inverse=True)
-    phase = int(phases[np.bincount(which, rows).argmax()])
-    if axis.unit and np.bincount(which, rows).max() < rows.sum() / 2 and step <= DAY:
-        phase = 0 if np.abs((times + step // 2) % step - step // 2).max() < step / 4 else phase
+    shares = np.bincount(which, rows) / rows.sum()
+    phase = int(phases[shares.argmax()])
+    near_round = np.minimum(phases, step - phases).max() < step / 4
+    if axis.unit and step <= DAY and shares.max() < 0.5 and near_round:
+        phase = 0
     axis.origin = first - (first - phase + step // 2) % step + step // 2
     slots, off = np.divmod(times - axis.origin + step // 2, step)
     off = np.abs(off - step // 2)
@@ -220,7 +224,7 @@ def _fit(
         return slots
     if given:
         axis.origin = first - first % (min(step, DAY) if axis.unit else step)
-        options.note(f"Values within each step of {words} were averaged.")
+        axis.averaged = True
         return (times - axis.origin) // step
     if rows[~near].sum() <= STRAY_SHARE * rows.sum():
         options.note(
@@ -230,9 +234,10 @@ def _fit(
         return np.where(near, slots, -1)
     finest = int(np.gcd.reduce(times - first))
     if axis.unit and finest % DAY and len(times) < 0.2 * np.ptp(times) / finest:
+        longer = "1D" if step > 12 * HOUR else "1h"
         raise InputError(
             f"The times are irregular: they are often {words} apart, but {moved} fall between, "
-            f"such as {example}. Set {setting('step', '1h')}, or another step, to average the "
+            f"such as {example}. Set {setting('step', longer)}, or another step, to average the "
             "values within each step."
         )
     axis.origin, axis.step = first, finest

@@ -1,10 +1,12 @@
 """Tables with a column for each node, or a column for each time, to records."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 
 from tvlds.data.reading.cells import TEXT, Table, distinct, matches
-from tvlds.data.reading.columns import node_columns, read_nodes, read_times
+from tvlds.data.reading.columns import node_columns, read_nodes, read_times, time_columns
 from tvlds.data.reading.dates import is_date
 from tvlds.data.reading.header import LEVELS
 from tvlds.data.reading.limits import MAX_VARIABLES
@@ -18,6 +20,7 @@ from tvlds.data.reading.wording import listing, setting
 from tvlds.errors import InputError
 
 NOT_A_NODE = r"(?i)^(|index|unnamed: \d+|year|month|weekday)$"
+_YEAR = re.compile(r"(18|19|20)\d\d")
 NAME_JOINTS = (LEVELS, "_", ".", ":", " ", "-")
 
 
@@ -56,7 +59,8 @@ def read_wide(
 
 def read_transposed(table: Table, known: pa.Array | None, options: Options) -> Records:
     """One row for each node and one column for each time."""
-    series = date_columns(table) or [c for c, name in enumerate(table.header) if name.isdigit()]
+    counted = [column for column, name in enumerate(table.header) if name.isdigit()]
+    series = date_columns(table, options) or counted
     nodes = node_columns(table, [], known, options) or [0]
     if not series or nodes[0] in series:
         raise InputError(f"{table.name} needs a column of station names, then one for each time.")
@@ -74,11 +78,15 @@ def read_transposed(table: Table, known: pa.Array | None, options: Options) -> R
     return records
 
 
-def date_columns(table: Table) -> list[int]:
-    """The columns that are headed by a date, if many are."""
-    if sum(map(is_date, table.header[-5:])) < 2 or table.find("date", "clock") is not None:
+def date_columns(table: Table, options: Options) -> list[int]:
+    """The columns that are headed by a date or a year, if many are and the rows have no time."""
+
+    def is_time(name: str) -> bool:
+        return is_date(name) or bool(_YEAR.fullmatch(name))
+
+    if sum(map(is_time, table.header[-5:])) < 2 or time_columns(table, options):
         return []
-    dated = [column for column, name in enumerate(table.header) if is_date(name)]
+    dated = [column for column, name in enumerate(table.header) if is_time(name)]
     return dated if len(dated) > len(table.header) / 3 else []
 
 
@@ -90,13 +98,12 @@ def only_variable(options: Options) -> str:
 def split_header(header: list[str], known: pa.Array | None) -> tuple[pa.Array, list[str] | None]:
     """Node names, and variables if the columns are called like "Berlin_pm10" or "pm10 / Berlin"."""
     names = pa.array(header, TEXT)
-    if known is None:
-        joints: tuple[str, ...] = (LEVELS,)
-    else:
-        joints = NAME_JOINTS if _hits(names, known) < len(names) / 2 else ()
-    most, best = 0 if known is None else _hits(names, known), (names, None)
-    for joint in joints:
-        for cut in (str.partition, str.rpartition) if all(joint in n for n in header) else ():
+    usual = (LEVELS,) if known is None else NAME_JOINTS
+    joints = [joint for joint in usual if header and all(joint in name for name in header)]
+    most = _hits(names, known) if joints and known is not None else 0
+    best: tuple[pa.Array, list[str] | None] = names, None
+    for joint in joints if most < len(header) / 2 else ():
+        for cut in (str.partition, str.rpartition):
             left, _, right = zip(*(cut(name, joint) for name in header), strict=True)
             for nodes, variables in ((left, right), (right, left)):
                 names = pa.array([node.strip() for node in nodes], TEXT)
