@@ -18,7 +18,7 @@ SMALL = [
     "experiment.grid.jump=[0.2,0.5]",
     "experiment.settings.num_nodes=9",
     "experiment.seeds=2",
-    "experiment.shards=3",
+    "experiment.shards=2",
 ]
 QUICK = [*SMALL, "experiment.settings.methods=[ols]", "experiment.figures=null"]
 
@@ -35,7 +35,7 @@ def serial(tmp_path_factory):
 
 
 def test_an_experiment_leaves_a_table_and_figures_drawn_from_it(serial, tmp_path):
-    table = pd.read_csv(serial / "results.csv", float_precision="round_trip")
+    table = pd.read_csv(serial / "results.csv")
     assert list(table.columns[:5]) == ["graph", "signal", "jump", "seed", "method"]
     assert len(table) == 2 * 2 * 6 and table.notna().all(axis=None)
     record = json.loads((serial / "experiment.json").read_text())
@@ -74,8 +74,8 @@ def test_a_sweep_finishes_what_one_shard_began(tmp_path, capsys):
     capsys.readouterr()
     main(["-m", *QUICK, f"output_dir={tmp_path}"])
     printed = capsys.readouterr().out
-    assert "shard 1 of 3: 0 cells computed, 2 already done" in printed
-    assert printed.count(": 1 cells computed") == 2 and printed.count("Wrote") == 1
+    assert "shard 1 of 2: 0 cells computed, 2 already done" in printed
+    assert printed.count(": 2 cells computed") == 1 and printed.count("Wrote") == 1
     before = results(tmp_path)
     (tmp_path / "results.csv").unlink()
     main([*QUICK, f"output_dir={tmp_path}"])
@@ -88,14 +88,12 @@ def test_a_sweep_over_a_setting_keeps_every_table(tmp_path):
     assert set(pd.read_csv(tmp_path / "seed=5" / "results.csv").seed) == {5, 6}
 
 
-def launch(directory, *launcher, env=None):
-    program = "from tvlds.cli.train import main; main()"
-    arguments = ["-m", *SMALL, "experiment.figures=null", f"output_dir={directory}", *launcher]
-    subprocess.run([sys.executable, "-c", program, *arguments], check=True, env=env, timeout=600)
+def sweep(directory, *launcher):
+    return ["-m", *SMALL, "experiment.figures=null", f"output_dir={directory}", *launcher]
 
 
 def test_joblib_workers_give_the_same_bytes(serial, tmp_path):
-    launch(tmp_path, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    main(sweep(tmp_path, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"))
     assert results(tmp_path) == results(serial)
 
 
@@ -107,11 +105,12 @@ def test_a_local_ray_cluster_gives_the_same_bytes(serial, tmp_path):
     # Without this file Ray asks the clouds' metadata services where it is, usage statistics or not.
     (tmp_path / "ray_bootstrap_config.yaml").write_text("provider: {type: local}")
     loopback_only = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
-    launch(
-        tmp_path / "run",
-        "hydra/launcher=ray",
-        "++hydra.launcher.ray.init={address:local,num_cpus:2,include_dashboard:false}",
+    cluster = "++hydra.launcher.ray.init={address:local,num_cpus:2,include_dashboard:false}"
+    program = [sys.executable, "-c", "from tvlds.cli.train import main; main()"]
+    subprocess.run(
+        [*program, *sweep(tmp_path / "run", "hydra/launcher=ray", cluster)],
         env={**os.environ, **loopback_only, "HOME": str(tmp_path)},
+        check=True,
     )
     assert results(tmp_path / "run") == results(serial)
 

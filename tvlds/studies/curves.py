@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FormatStrFormatter, NullLocator
 
 from tvlds.errors import InputError
 from tvlds.studies.summary import COLOURS, LABELS, mean_interval
@@ -62,6 +62,7 @@ def _figure(table: pd.DataFrame, x: str, title: str) -> Figure:
             _draw(panel, part, x, metric)
         column[0].set_title(graph_label(str(graph)), fontsize=10)
         column[1].set_xlabel(AXIS_LABELS.get(x, x))
+    _scale_errors(panels[0, 0], panels[1, -1], table, ["graph", x] if by_graph else [x])
     for panel, label in zip(panels[:, 0], METRICS.values(), strict=True):
         panel.set_ylabel(label)
     legend = panels[0, 0].get_legend_handles_labels()
@@ -77,20 +78,34 @@ def _draw(panel: Axes, table: pd.DataFrame, x: str, metric: str) -> None:
     curves = mean_interval(table, ["method", x], metric).sort_values(x, kind="stable")
     for method, curve in curves.groupby("method", sort=False):
         at, mean, margin = curve[x], curve["mean"], curve["margin"]
-        style = {"color": COLOURS.get(method), "zorder": 3 if method == "tv" else 2}
+        style: dict[str, Any] = {"color": COLOURS.get(method), "zorder": 3 if method == "tv" else 2}
         panel.plot(at, mean, ".-", linewidth=1.3, label=LABELS.get(method, method), **style)
         panel.fill_between(at, mean - margin, mean + margin, alpha=0.2, linewidth=0, **style)
         marked = at.isin(unstable)
         panel.plot(at[marked], mean[marked], "o", fillstyle="none", markersize=8, **style)
-    panel.set_yscale("log", nonpositive="mask")
-    if table[metric].max() < 10 * table[metric].min():
-        panel.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 2.5, 3, 4, 5, 7)))
-    panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
     if x in _COUNTS:
         panel.set_xscale("log")
         panel.set_xticks(ticks := curves[x].unique(), map(str, ticks))
-    for axis in (panel.xaxis, panel.yaxis):
-        axis.set_minor_locator(NullLocator())
+        panel.xaxis.set_minor_locator(NullLocator())
     panel.tick_params(labelsize=8)
     panel.grid(alpha=0.25)
     panel.spines[["top", "right"]].set_visible(False)
+
+
+def _scale_errors(parameter: Axes, prediction: Axes, table: pd.DataFrame, by: list[str]) -> None:
+    """Fit the vertical axes to the means; the bands of heavy-tailed errors would flatten them."""
+    means = table.groupby([*by, "method"])[list(METRICS)].mean()
+    positive = means.parameter_mse[means.parameter_mse > 0]
+    if len(positive):
+        parameter.set(yscale="log", ylim=(positive.min() / 2, positive.max() * 1.5))
+        parameter.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+    # Prediction errors lie just above the noise, but for two methods that may leave the panel.
+    close = means.prediction_mse.drop(["ols", "persistence"], level="method", errors="ignore")
+    if len(close) and close.max() > close.min():
+        spread = close.max() - close.min()
+        prediction.set_ylim(close.min() - 0.15 * spread, close.max() + 0.3 * spread)
+        least = means.prediction_mse.groupby("method").min()
+        for line, (method, error) in enumerate(least[least > prediction.get_ylim()[1]].items()):
+            note = f"↑ {LABELS.get(str(method))} ≥ {error:.1f}"
+            place = 1, 0.95 - 0.08 * line
+            prediction.annotate(note, place, xycoords="axes fraction", ha="right", size=7)

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from tvlds.data.signals import lattice
 from tvlds.graph import Graph
+from tvlds.report.figures import draw_values
 from tvlds.studies.curves import graph_label, variants
 from tvlds.studies.grid import Row
 from tvlds.studies.synthetic import simulate_named
@@ -49,17 +51,15 @@ def signal_figures(table: pd.DataFrame) -> dict[str, Figure]:
     return figures
 
 
-def _draw(panel: Axes, nodes: pd.DataFrame, limit: float) -> PathCollection:
-    pos = nodes[["x", "y"]].to_numpy()
-    segments = [
-        pos[[node, int(other)]]
+def _draw(panel: Axes, nodes: pd.DataFrame, limit: float) -> ScalarMappable:
+    pairs = [
+        (node, int(other))
         for node, others in enumerate(nodes.neighbours.fillna(""))
         for other in others.split()
     ]
-    alpha = min(1.0, 12 / len(segments) ** 0.6)
-    panel.add_collection(LineCollection(segments, colors="0.5", linewidths=0.5, alpha=alpha))
-    panel.set_aspect("equal")
-    panel.set_axis_off()
-    size = min(2600 / len(pos), 60)
-    style: dict[str, Any] = {"cmap": "RdBu_r", "edgecolors": "0.3", "linewidths": 0.4, "zorder": 2}
-    return panel.scatter(*pos.T, s=size, c=nodes.beta, vmin=-limit, vmax=limit, **style)
+    graph = Graph.from_edge_index(np.transpose(pairs), len(nodes))
+    beta, pos = nodes.beta.to_numpy(), nodes[["x", "y"]].to_numpy()
+    dots = draw_values(panel, beta, graph, pos, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    if isinstance(dots, PathCollection):  # outlined, since β = 0 is white
+        dots.set(sizes=dots.get_sizes() / 2, edgecolor="0.3", linewidth=0.4)
+    return dots
