@@ -8,7 +8,7 @@ output_dir: runs/rates
 experiment:
   cell: tvlds.studies.rates.measure
   figures: tvlds.studies.rates.figures
-  seeds: 15
+  seeds: 30
   grid:
     graph: [path, grid, star, complete]
     jump: [0.0, 0.5]
@@ -17,7 +17,7 @@ experiment:
   settings:
     held: {num_nodes: 64, train: 32} # while the other is swept; each must be in the grid
     signal: piecewise
-    val: 32 # with the paper's 4, the noise in the choice of λ hides the rate at large T
+    val: 32 # more than the paper's 4, for less noise in the choice of λ
     multiplier: 0.03 # of the theoretical λ, for the second curve without validation
     delta: 0.05
     constants: {f1: 1.0, f2: 1.0, sample_size: 1.0, rate: 1.0}

@@ -71,6 +71,8 @@ def test_the_national_study_runs_from_download_to_table(national):
     persistence = table.query("method == 'persistence' and horizon == 1")["value"]
     assert persistence.tolist() == pytest.approx([0.25] * 6)
     assert table.query("measure == 'kkt'")["value"].max() < 1e-5
+    fused = table.query("measure == 'fused'").groupby("method")["value"].mean()
+    assert (fused["ols"], fused["pooled"]) == (0, 1)
     stability = table.query("measure == 'stability'").groupby("method")["value"].mean()
     assert 0 == stability["persistence"] < stability["pooled"] < stability["ols"]
     final = (folder / "run" / "table.md").read_text(encoding="utf-8").splitlines()

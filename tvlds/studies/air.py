@@ -72,8 +72,9 @@ def errors(
                 {"measure": "mse", "method": method, "horizon": horizon, "value": np.mean(mse)}
             )
         measures = {
-            "stability": _STABILITY[stability](coefs, axis=0, ddof=1).mean(),  # type: ignore[operator]
+            "stability": _STABILITY[stability](coefs, axis=0, ddof=1).mean(),
             "lam": np.median([fit.lam for fit in fits]),
+            "fused": np.mean((coefs == coefs[:, :1]).all(axis=(1, 2, 3))),
             "kkt": max(fit.kkt for fit in fits),
         }
         rows += [

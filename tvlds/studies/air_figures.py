@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from tvlds.data.reading.wording import count
 from tvlds.errors import InputError
 from tvlds.studies.air_maps import coefficient_maps, station_map
 from tvlds.studies.summary import COLOURS, LABELS
@@ -32,7 +33,7 @@ def figures(
         train, neighbors: the final table's T, and its k for each variable (by default 10)
         horizon: of the box plots and the final table
         spread: the final table shows mean ± 1.96 times this, "sd" or "sem", over the trials
-        map_year: by default the last
+        map_year: the maps show the trial, of this year or any, where both graph penalties vary most
     """
     if spread not in ("sd", "sem"):
         raise InputError(f"figure_settings.spread is {spread!r}. Choose sd or sem.")
@@ -48,15 +49,17 @@ def figures(
         own, chosen = scores[scores["variable"] == variable], "train == @train and neighbors == @k"
         headline.append(own.query(chosen).sort_values("measure", ascending=False, kind="stable"))
         for measure, label in MEASURES.items():
-            title = f"{name}: {label}" + (f", {horizon} day(s) ahead" if measure == "mse" else "")
+            title = f"{name}: {label}" + (
+                f", {count(horizon, 'day')} ahead" if measure == "mse" else ""
+            )
             drawn[f"{variable}_{measure}"] = _box_plots(
                 own[own["measure"] == measure], title, measure
             )
         errors = part[part["measure"] == "mse"].query(chosen)
         drawn[f"{variable}_horizons"] = _horizons(errors, f"{name}: T = {train}, k = {k}")
         if not (readings := part[part["measure"] == "reading"]).empty:
-            year = _nearest(readings["year"], map_year or readings["year"].max())
-            trial = part[(part["year"] == year) & (part["seed"] == part["seed"].min())]
+            year = None if map_year is None else _nearest(readings["year"], map_year)
+            trial = _most_varied(part if year is None else part[part["year"] == year])
             drawn[f"{variable}_stations"] = station_map(trial[trial["measure"] == "reading"], name)
             coefficients = trial[trial["measure"] == "coefficient"]
             drawn[f"{variable}_coefficients"] = coefficient_maps(coefficients, name)
@@ -68,6 +71,14 @@ def figures(
 
 def _nearest(values: pd.Series, wanted: float) -> int:
     return int(min(values.dropna().unique(), key=lambda value: abs(value - wanted)))
+
+
+def _most_varied(table: pd.DataFrame) -> pd.DataFrame:
+    """Validation often fuses the whole graph, and then the penalties' maps are all alike."""
+    coefficients = table[table["measure"] == "coefficient"]
+    spread = coefficients.groupby([*TRIAL, "method"])["value"].std().unstack()
+    year, seed = spread.filter(["tv", "laplacian"]).min(axis=1).fillna(0).idxmax()
+    return table[(table["year"] == year) & (table["seed"] == seed)]
 
 
 def _box_plots(scores: pd.DataFrame, title: str, measure: str) -> Figure:
@@ -119,10 +130,12 @@ def _horizons(errors: pd.DataFrame, title: str) -> Figure:
             color=COLOURS[str(method)],
             label=LABELS[str(method)],
         )
-    panel.set(title=title, xlabel="days ahead", ylabel="test MSE, median over trials", yscale="log")
+    panel.set(
+        title=title, xlabel="days ahead", ylabel="test MSE, median over trials", ylim=(0, None)
+    )
     panel.set_xticks(curve.index)
-    panel.grid(which="both", alpha=0.25)
-    panel.legend(frameon=False)
+    panel.grid(alpha=0.25)
+    panel.legend(frameon=False, loc="lower right", ncols=2)
     return figure
 
 
@@ -142,7 +155,7 @@ def _final_table(scores: pd.DataFrame, horizon: int, spread: str) -> str:
     cells = pd.DataFrame(columns).reset_index(names="Method")
     rows = [cells.columns, ["---"] * cells.shape[1], *cells.to_numpy()]
     caption = (
-        f"T = {scores['train'].iloc[0]}, {horizon} day(s) ahead. "
+        f"T = {scores['train'].iloc[0]}, {count(horizon, 'day')} ahead. "
         f"Mean ± 1.96 {spread} over {len(scores.groupby(TRIAL))} trials.\n\n"
     )
     return caption + "".join(f"| {' | '.join(row)} |\n" for row in rows)

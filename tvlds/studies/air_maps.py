@@ -16,7 +16,7 @@ MAPPED = ("ols", "pooled", "laplacian", "tv")
 
 
 def station_map(readings: pd.DataFrame, name: str) -> Figure:
-    figure = Figure(figsize=(7, 5.5), layout="compressed")
+    figure = Figure(figsize=(7, 5.5), layout="constrained")
     panel, first = figure.subplots(), readings.iloc[0]
     points = _draw(panel, readings, Normalize())
     figure.colorbar(points, label=f"{name}, transformed")
@@ -35,8 +35,8 @@ def coefficient_maps(coefficients: pd.DataFrame, name: str) -> Figure:
     scale = Normalize(*values.quantile([0.02, 0.98]))
     wide = np.ptp(coefficients["x"]) * _stretch(coefficients) > 1.2 * np.ptp(coefficients["y"])
     rows = math.ceil(len(shown) / 2) if wide else 1
-    figure = Figure(figsize=(11.5, 6.5 if rows > 1 else 4.4), layout="compressed")
-    panels = figure.subplots(rows, math.ceil(len(shown) / rows), sharey=True, squeeze=False).ravel()
+    figure = Figure(figsize=(11.5, 6.5 if rows > 1 else 5.0), layout="constrained")
+    panels = figure.subplots(rows, math.ceil(len(shown) / rows), squeeze=False).ravel()
     for panel, method in zip(panels, shown, strict=False):
         part = coefficients[coefficients["method"] == method]
         points = _draw(panel, part, scale)
@@ -60,7 +60,8 @@ def _draw(panel: Axes, stations: pd.DataFrame, scale: Normalize) -> PathCollecti
     )
     size = np.clip(3000 / len(pos), 12, 70)
     points = panel.scatter(
-        *pos.T,
+        pos[:, 0],
+        pos[:, 1],
         c=stations["value"],
         s=size,
         norm=scale,

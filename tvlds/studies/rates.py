@@ -108,6 +108,9 @@ def _figure(table: pd.DataFrame, jump: float) -> Figure:
                 else f"m = {part['num_nodes'].iloc[0]}"
             )
             panel.set_title(f"{graph}, {held}", fontsize=10)
+        # An interval that reaches 0 would otherwise stretch the logarithmic axis without end.
+        means = table[table["sweep"] == sweep].groupby(["graph", sweep])[list(CURVES)].mean()
+        row[0].set_ylim(bottom=means.min(axis=None) / 2)
         row[0].set_ylabel("parameter MSE")
     figure.suptitle(f"Largest jump {jump:g}" if jump else "The same system at every node")
     figure.legend(

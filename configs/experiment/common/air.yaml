@@ -42,4 +42,4 @@ experiment:
     neighbors: {"no": 10, pm10: 10, temperature: 5}
     horizon: 1
     spread: sd # or sem
-    map_year: null # null: the last
+    map_year: null # null: the one where TV and the Laplacian vary most
