@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
-import torch
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from tvlds.data.timeaxis import describe_step
@@ -121,8 +120,9 @@ def describe_periods(data: NetworkDataModule) -> list[str]:
 
 
 def describe_fit(fit: Fitted) -> str:
-    lam = torch.as_tensor(fit.lam)
-    facts = [f"λ {'up to' if lam.numel() > 1 else '='} {float(lam.max()):.4g}"]
+    if "description" in fit.details:
+        return f"{fit.name}: {fit.details['description']}"
+    facts = [f"λ = {fit.lam:.4g}"]
     if fit.model is not None:
         facts.append(f"lags {fit.model.lags}")
     if "groups" in fit.details:

@@ -105,7 +105,7 @@ def write_outputs(results: Results, settings: dict[str, Any], work: Path) -> Non
         title=files[0].name if files else "A simulated network",
     )
     results.notes += answers.warnings
-    metrics = _metrics(results, recipe)
+    metrics = _metrics(results)
     metrics |= {key: value for key, value in answers.metrics().items() if key not in metrics}
     with atomic_path(work / "metrics.json") as partial:
         text = json.dumps(_plain(metrics), indent=2, ensure_ascii=False, allow_nan=False)
@@ -128,7 +128,7 @@ def _replicates(results: Results, asked: int | None) -> int:
     return 0
 
 
-def _metrics(results: Results, recipe: Recipe) -> dict[str, Any]:
+def _metrics(results: Results) -> dict[str, Any]:
     data, saved, scores = results.data, results.saved, results.scores
     assert saved.model is not None
     variables = data.data.variables
@@ -140,7 +140,8 @@ def _metrics(results: Results, recipe: Recipe) -> dict[str, Any]:
         "model": saved.name,
         "lags": saved.model.lags,
         "bias": saved.model.b is not None,
-        "lam": recipe.headline_lam,
+        # A tuned model averages over many λ, so the one of the TV fit beside it stands here.
+        "lam": results.fits[-1].lam if saved.penalty == "tuned" else saved.lam,
         "kkt": saved.kkt,
         "test_mse": scores.mse,
         "test_mse_scaled": scores.scaled,

@@ -60,7 +60,7 @@ class Fitted:
         name: the model's row in the test table.
         model: the linear model that is saved, forecast from and reported. None for a model that
             is not a `GraphLDS`; those files then come from the TV fit beside it.
-        lam: the λ of `model`, a number or a tensor that broadcasts to one node's coefficients.
+        lam: the λ of `model`; NaN if it has no single one.
         penalty: with `lam` and `settings`, the `Recipe` by which a saved model is updated.
         predict: for a network, one-step predictions as `GraphLDS.forward` makes them:
             [nodes, time, dim] to [nodes, time − context + 1, dim].
@@ -68,13 +68,13 @@ class Fitted:
         network: a `Hybrid` whose linear part is `model`. It is then what is saved.
         history: one row per λ tried, with at least "lam" and "val_mse".
         uses_validation: whether `model` was finally fitted on the validation period as well.
-        details: plain values for metrics.json.
+        details: plain values for metrics.json. A "description" is also shown in the terminal.
         notes: sentences for the terminal and the report.
     """
 
     name: str
     model: GraphLDS | None
-    lam: float | Tensor
+    lam: float
     penalty: str = "tv"
     kkt: float | None = None
     predict: Callable[[Tensor], Tensor] | None = None
