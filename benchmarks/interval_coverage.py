@@ -7,7 +7,6 @@ rolling-origin backtest over the test period. Prints Markdown tables.
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -69,22 +68,19 @@ def main():
     runs = {name: (data, *train(data)) for name, data in sets.items()}
     logged = sets["Germany"], *train(sets["Germany"], log=True)
 
-    header("90% intervals", "Outcomes", *(f"{h} step{'s' * (h > 1)}" for h in HORIZONS))
+    header("90% intervals", "Outcomes", *(f"{h} step{'s' * (h > 1)}" for h in HORIZONS), "Lowest")
     for name, (data, forecaster, start) in {**runs, "Germany, logarithm": logged}.items():
         backtest = forecaster.backtest(data, start, max(HORIZONS))
         for variable in [None, *(data.variables if len(data.variables) > 1 else [])]:
             shares, count = coverage(backtest, variable)
             label = name if variable is None else f"{name}, {variable}"
-            row(label, f"{count:,}", *(f"{shares[h]:.1%}" for h in HORIZONS))
+            lowest = f"{shares.min():.1%} at {shares.idxmin()}"
+            row(label, f"{count:,}", *(f"{shares[h]:.1%}" for h in HORIZONS), lowest)
 
-    header("One step", *(f"{level:.0%}" for level in LEVELS), "90%, uncalibrated", "Nodes, 10–90%")
+    header("One step", *(f"{level:.0%}" for level in LEVELS), "90%, middle 4/5 of the nodes")
     for name, (data, forecaster, start) in runs.items():
         backtests = {level: forecaster.backtest(data, start, level=level) for level in LEVELS}
-        gaussian = forecaster.engine.calibration.gaussian(len(data.variables))
-        plain = replace(forecaster, engine=replace(forecaster.engine, calibration=gaussian))
-        shares = [
-            coverage(each)[0][1] for each in [*backtests.values(), plain.backtest(data, start)]
-        ]
+        shares = [coverage(each)[0][1] for each in backtests.values()]
         low, high = np.quantile(backtests[0.9].by_node.query("count >= 50").coverage, [0.1, 0.9])
         row(name, *(f"{share:.1%}" for share in shares), f"{low:.1%} to {high:.1%}")
 

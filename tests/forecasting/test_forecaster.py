@@ -8,6 +8,7 @@ from toy_stations import column, fitted, part, stations, until
 import tvlds
 from tvlds.errors import InputError
 from tvlds.forecasting import Forecaster, Recipe, engine
+from tvlds.forecasting.running import align
 
 DATA = stations()
 
@@ -59,6 +60,16 @@ def test_a_dataframe_is_read_on_the_models_steps(forecaster):
     assert_frame_equal(forecaster.predict(frame), forecaster.predict(until(DATA, 181)))
 
 
+@pytest.mark.parametrize("zone", ["Europe/Paris", "UTC", "+05:30"])
+def test_times_without_a_zone_are_read_in_the_models(zone):
+    data = stations(40)
+    data.times = pd.date_range("2020-03-28", periods=40, freq="h", tz=zone)
+    forecaster = fitted(until(data, 39))
+    frame = pd.DataFrame(data.x[:, 39].numpy(), columns=data.variables)
+    frame = frame.assign(station=data.node_ids, time=f"{data.times[39]:%Y-%m-%d %H:%M}")
+    assert_frame_equal(forecaster.predict(frame), forecaster.predict(data))
+
+
 def test_a_forecast_from_the_past_sees_nothing_later(forecaster):
     early = fitted(until(DATA, 120))
     table = forecaster.predict(until(DATA, 120), 2)
@@ -90,7 +101,7 @@ def test_a_node_without_history_takes_after_its_neighbours():
 def test_a_new_node_with_coordinates_takes_after_its_neighbours(forecaster):
     places = [[7.9, 51.0], [11.1, 51.0]]
     fresh = part(DATA, [4, 7], node_ids=["west", "east"], pos=places, spherical=True)
-    grown, _ = forecaster.line_up(fresh)
+    grown, _ = align(forecaster, fresh)
     assert grown.node_ids[12:] == ["east", "west"]
     assert grown.model.A[12, 0, 0] < 0.3 and grown.model.A[13, 0, 0] > 0.6
     table = forecaster.predict(fresh)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import sys
 import warnings
 from collections.abc import Sequence
@@ -50,8 +51,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Run the program on `argv`, by default the command line."""
     arguments = _parser().parse_intermixed_args(argv)
     with user_errors(PROGRAM), warnings.catch_warnings():
-        warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
+        warnings.simplefilter("always", UserWarning)
+        tell_once = functools.cache(_tell)
+        warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
         _check_outputs(arguments)
         _predict(arguments)
 
@@ -64,7 +66,8 @@ def _predict(arguments: argparse.Namespace) -> None:
 
     forecaster, data = load(arguments.model), None
     if arguments.data:
-        data = read_fresh(arguments.data, forecaster.network, **_reader_options(arguments))
+        files = arguments.data if len(arguments.data) > 1 else arguments.data[0]
+        data = read_fresh(files, forecaster.network, **_reader_options(arguments))
         for note in data.notes:
             _tell(note)
     elif arguments.stations or arguments.read:

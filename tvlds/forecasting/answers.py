@@ -20,6 +20,7 @@ from tvlds.forecasting.forecaster import Forecaster
 from tvlds.forecasting.observations import Observations
 from tvlds.forecasting.recipe import Recipe
 from tvlds.forecasting.regimes import TOLERANCE, Regimes, find_regimes
+from tvlds.forecasting.running import align, forecast_bands
 from tvlds.forecasting.stability import half_life, radii
 from tvlds.forecasting.tables import coefficient_table, forecast_table, regressor_names
 from tvlds.model import GraphLDS
@@ -144,8 +145,8 @@ def answer(
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        forecaster, fresh = forecaster.line_up(data)
-        bands = forecaster.bands(forecaster.history, steps, level)
+        forecaster, fresh = align(forecaster, data)
+        bands = forecast_bands(forecaster, forecaster.history, steps, level)
         scores = None
         if test is not None:
             period = range(fresh.start, fresh.stop)[test]
@@ -171,5 +172,7 @@ def answer(
 def _fitted_series(
     forecaster: Forecaster, fresh: Observations, nodes: np.ndarray, lags: int
 ) -> np.ndarray:
-    x = forecaster.series(fresh, nodes, forecaster.fitted.start - lags, forecaster.fitted.stop)
+    x = forecaster.history.continued(
+        fresh, nodes, forecaster.fitted.start - lags, forecaster.fitted.stop
+    )
     return forecaster.engine.take(nodes).to_model_units(x)

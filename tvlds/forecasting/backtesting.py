@@ -14,6 +14,7 @@ from tvlds.errors import InputError
 from tvlds.forecasting.engine import Engine
 from tvlds.forecasting.estimation import sum_transitions
 from tvlds.forecasting.observations import Observations, warn
+from tvlds.forecasting.running import running_nodes
 from tvlds.forecasting.tables import long_table
 from tvlds.forecasting.updating import coefficients, with_coefficients
 
@@ -75,10 +76,10 @@ def backtest(
 ) -> Backtest:
     """Score the forecasts of the positions in `period` that are made from origins inside it."""
     steps = min(as_count(steps, "steps"), len(period))
-    nodes, engine = forecaster.running_nodes(fresh, steps)
+    nodes, engine = running_nodes(forecaster, fresh, steps)
     multipliers = engine.calibration.multipliers(level, steps)
     start = max(period.start - engine.memory, min(fresh.start, forecaster.history.start))
-    x = forecaster.series(fresh, nodes, start, period.stop)
+    x = forecaster.history.continued(fresh, nodes, start, period.stop)
     origins = range(period.start - start, len(x[0]), as_count(every, "every"))
     stages: Iterable[tuple[Engine, range]] = [(engine, origins)]
     if refit_every is not None:

@@ -2,35 +2,32 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 
-from tvlds.arguments import as_count
 from tvlds.data.transforms import Transform
 from tvlds.errors import InputError
 from tvlds.forecasting import estimation, updating
+from tvlds.forecasting.backtesting import Backtest, backtest, first_step
 from tvlds.forecasting.engine import Engine
 from tvlds.forecasting.intervals import Calibration
 from tvlds.forecasting.neighbours import borrow
-from tvlds.forecasting.observations import Network, Observations, line_up, read_fresh, some, warn
+from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.recipe import Recipe
+from tvlds.forecasting.running import align, forecast_bands
 from tvlds.forecasting.tables import forecast_table
 from tvlds.graph.edges import as_array
 from tvlds.model import GraphLDS
 from tvlds.moments import Moments, as_series
 
-if TYPE_CHECKING:
-    from tvlds.forecasting.backtesting import Backtest
-
 MEMORY = 400
 HISTORY_VALUES = 8_000_000
-MOST_ROWS = 100_000_000
-MOST_STEPS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +72,7 @@ class Forecaster:
             calibration: held-out time steps on which to calibrate the intervals. Without any,
                 the intervals are Gaussian.
         """
+        model = copy.deepcopy(model).cpu()
         linear: GraphLDS = getattr(model, "lds", model)
         network = Network.of(data)
         x = as_array(as_series(data.x, "data.x"))
@@ -127,9 +125,9 @@ class Forecaster:
         Returns:
             The columns node, time, variable, mean, lower and upper, in the user's units.
         """
-        forecaster, fresh = (self, self.history) if data is None else self.line_up(data)
+        forecaster, fresh = align(self, data)
         nodes = np.sort(fresh.nodes)
-        bands = forecaster.bands(fresh, steps, level)
+        bands = forecast_bands(forecaster, fresh, steps, level)
         times = self.network.timeline.times(fresh.stop, fresh.stop + steps)
         names = pd.Index(forecaster.node_ids)[nodes]
         return forecast_table(bands, names, times, self.variables).astype(
@@ -142,7 +140,7 @@ class Forecaster:
         The transform and the intervals' calibration stay as they are. Unknown nodes with
         coordinates join the graph.
         """
-        return updating.update(*((self, self.history) if data is None else self.line_up(data)))
+        return updating.update(*align(self, data))
 
     def backtest(
         self,
@@ -163,9 +161,7 @@ class Forecaster:
             refit_every: origins between refits, each on all of `data` before its origin. None
                 keeps the coefficients.
         """
-        from tvlds.forecasting.backtesting import backtest, first_step
-
-        forecaster, fresh = self.line_up(data)
+        forecaster, fresh = align(self, data)
         period = range(first_step(self, fresh, start), fresh.stop)
         return backtest(forecaster, fresh, period, steps, level, every, refit_every)
 
@@ -175,51 +171,13 @@ class Forecaster:
 
         save(self, path)
 
-    def line_up(self, data: Any) -> tuple[Forecaster, Observations]:
-        """`data` on this model's axes, and this model extended to any new nodes in it."""
-        fresh, network = line_up(read_fresh(data, self.network), self.network)
-        return (self if network is self.network else updating.grow(self, network)), fresh
-
-    def series(self, fresh: Observations, nodes: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """The history overlaid with `fresh`, [nodes, stop − start, dim]."""
-        series = np.full((len(nodes), stop - start, self.model.dim), np.nan)
-        for source in dict.fromkeys([self.history, fresh]):
-            source.paste(series, nodes, start, start)
-        return series
-
-    def bands(self, fresh: Observations, steps: int, level: float) -> np.ndarray:
-        """Means, lower and upper bounds after `fresh`: [3, its nodes ascending, steps, dim]."""
-        nodes, engine = self.running_nodes(fresh, steps)
-        multipliers = engine.calibration.multipliers(level, steps)
-        start = max(fresh.stop - engine.memory, min(fresh.start, self.history.start))
-        x = self.series(fresh, nodes, start, fresh.stop)
-        bands = np.empty((3, len(nodes), steps, self.model.dim))
-        for forecast in engine.run(x, [x.shape[1]], steps):
-            bands[:, forecast.rows] = engine.bands(forecast, multipliers)
-        if len(lost := nodes[~np.isfinite(bands).all(axis=(0, 2, 3))]):
-            names = some([self.node_ids[node] for node in lost[:5]], len(lost))
-            warn(f"The forecasts of {names} overflow: these systems are unstable. Use fewer steps.")
-        return bands if len(nodes) == len(fresh.nodes) else bands[:, np.isin(nodes, fresh.nodes)]
-
-    def running_nodes(self, fresh: Observations, steps: int) -> tuple[np.ndarray, Engine]:
-        """The nodes to run for `fresh`, and their engine. A neural model needs every node."""
-        rows = as_count(steps, "steps") * len(fresh.nodes) * self.model.dim
-        if rows > MOST_ROWS or steps > MOST_STEPS:
-            raise InputError(
-                f"steps={steps} makes {rows:,} forecasts. The limits are {MOST_STEPS:,} steps and "
-                f"{MOST_ROWS:,} forecasts: ask for fewer steps, or give fewer nodes at a time."
-            )
-        if self.engine.network is not None or len(fresh.nodes) == self.model.num_nodes:
-            return np.arange(self.model.num_nodes), self.engine
-        nodes = np.sort(fresh.nodes)
-        return nodes, self.engine.take(nodes)
-
     def __repr__(self) -> str:
         last = self.network.timeline.times(self.history.stop - 1, self.history.stop)[0]
+        lam = "" if self.recipe.penalty == "tuned" else f"lam={self.recipe.headline_lam:.4g}, "
         return (
             f"Forecaster(nodes={len(self.node_ids)}, variables={self.variables}, "
             f"lags={self.model.lags}, penalty={self.recipe.penalty!r}, "
-            f"lam={self.recipe.headline_lam:.4g}, last_time='{last}')"
+            f"{lam}last_time='{last}')"
         )
 
 

@@ -62,6 +62,15 @@ class Observations:
     def stop(self) -> int:
         return int(self.positions[-1]) + 1
 
+    def continued(
+        self, fresh: Observations, nodes: np.ndarray, start: int, stop: int
+    ) -> np.ndarray:
+        """These observations overlaid with `fresh`, [nodes, stop − start, dim]."""
+        series = np.full((len(nodes), stop - start, self.x.shape[-1]), np.nan)
+        for source in dict.fromkeys([self, fresh]):
+            source.paste(series, nodes, start, start)
+        return series
+
     def paste(self, series: np.ndarray, nodes: np.ndarray, start: int, earliest: int) -> None:
         """Copy what was observed from position `earliest` on into `series`.
 
@@ -86,8 +95,8 @@ def read_fresh(data: Any, network: Network, **options: Any) -> Any:
     defaults: dict[str, Any] = {"graph": False, "step": network.timeline.step}
     if len(network.variables) > 1:
         defaults["variables"] = network.variables
-    if zone := network.timeline.state()["zone"]:
-        defaults["timezone"] = zone
+    if zone := getattr(network.timeline.origin, "tz", None):
+        defaults["timezone"] = str(zone)
     return read_table(data, **{**defaults, **options})
 
 

@@ -95,7 +95,7 @@ def _absorb(forecaster: Forecaster, fresh: Observations) -> tuple[Moments, Obser
     moments, start = forecaster.moments, fresh.start - lags
     if fresh.start <= history.stop:
         moments, start = moments - sum_transitions(model, transform, history.x), history.start
-    series = forecaster.series(history, nodes, start, stop)
+    series = history.continued(history, nodes, start, stop)
     fresh.paste(series, nodes, start, max(start, earliest))
     moments += sum_transitions(model, transform, series)
 
@@ -104,13 +104,13 @@ def _absorb(forecaster: Forecaster, fresh: Observations) -> tuple[Moments, Obser
     first = max(fresh.start, 0)
     if newcomers.size and first < earliest and stop - first > lags:
         rows = torch.from_numpy(newcomers)
-        past = forecaster.series(fresh, newcomers, min(first, start), stop)
+        past = history.continued(fresh, newcomers, min(first, start), stop)
         whole = sum_transitions(model, transform.select(rows), past)
         for total, part in zip(moments.tensors(), whole.tensors(), strict=True):
             total[rows] = part
 
     recent = np.arange(max(stop - forecaster.engine.memory, 0), stop)
-    return moments, Observations(nodes, recent, forecaster.series(fresh, nodes, recent[0], stop))
+    return moments, Observations(nodes, recent, history.continued(fresh, nodes, recent[0], stop))
 
 
 def coefficients(model: GraphLDS) -> np.ndarray:

@@ -87,7 +87,8 @@ def _path(answers: Answers, trace: PathTrace | None, nodes: np.ndarray) -> dict[
         "values": _packed(np.stack([trace.frames[index] for index in order[shown]])),
     }
     curve = {"lams": lams.tolist(), "train": _packed(train), "validation": _packed(validation)}
-    return {"sets": [path] if on_path else [own, path], "curve": curve | {"selected": selected}}
+    sets = [path] if on_path else [own, path]
+    return {"sets": sets, "curve": curve | {"selected": selected} if len(lams) > 1 else None}
 
 
 def _series(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:

@@ -48,6 +48,7 @@ def summary(answers: Answers, data: Any) -> dict[str, Any]:
         "regime_rows": _regime_rows(answers),
         "stable": STABLE,
         "stable_boundaries": int((regimes.stability >= STABLE).sum()),
+        "measured_boundaries": int(np.isfinite(regimes.stability).sum()),
         "boundary_rows": _boundary_rows(answers),
     }
 

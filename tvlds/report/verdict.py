@@ -72,6 +72,8 @@ def judge(
     rows = sorted((row for row in rows if np.isfinite(row.mse)), key=lambda row: row.mse)
     rivals = [row for row in rows if row.key in BASELINES and row.key != key]
     model = label(key)
+    if model.endswith(("estimator", "model")):
+        model = f"The {model.lower()}"
     if not rivals or not np.isfinite(test_mse[key]):
         return Verdict("level", f"{model} was not compared with a baseline.", "", rows)
 

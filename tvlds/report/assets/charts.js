@@ -1,6 +1,6 @@
 // A line chart with an optional band and guides.
 
-const CHART = { width: 560, left: 56, right: 14, top: 10, bottom: 26 };
+const CHART = { width: 560, left: 62, right: 14, top: 10, bottom: 26 };
 
 // `lines` are { x, y, kind, label }; a y that is not finite breaks the line.
 // Returns the picture and its horizontal scale.
