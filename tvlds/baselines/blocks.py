@@ -1,17 +1,17 @@
 """What the penalised baselines share: rows grouped by their λ, with free coefficients removed."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvlds.baselines.algebra import RANK_CUTOFF, diagonals, inverse_root, ratio, relative_gradient
-from tvlds.errors import InputError
-from tvlds.graph import Graph
+from tvlds.baselines.base import Baseline
 from tvlds.solver import Solution, least_squares
-from tvlds.solver.checks import checked_lam, checked_statistics
+from tvlds.solver.checks import checked_lam
 
 
 class Block:
@@ -63,29 +63,12 @@ class Problem(Protocol):
         """The useful multipliers of `scale` [columns], or zeros if λ changes nothing."""
 
 
-class BlockSolver(ABC):
-    """Minimises (1/m) Σ_l (a_lᵀ G_l a_l / 2 − c_lᵀ a_l) + penalty(a), row by row.
+class BlockSolver(Baseline):
+    """Minimises (1/m) Σ_l (a_lᵀ G_l a_l / 2 − c_lᵀ a_l) + penalty(a), row by row."""
 
-    Args:
-        gram: [nodes, features, features]
-        cross: [nodes, dim, features]
-        tol: the largest relative KKT residual that counts as converged
-    """
-
-    def __init__(
-        self,
-        gram: np.ndarray,
-        cross: np.ndarray,
-        graph: Graph,
-        tol: float = 1e-8,
-        max_iter: int = 500,
-    ) -> None:
-        if not tol > 0 or max_iter < 1:
-            raise InputError(f"tol and max_iter must be positive, not {tol} and {max_iter}.")
-        self.gram, self.cross = shared_statistics(gram, cross, graph)
-        self.graph, self.tol, self.max_iter = graph, tol, max_iter
-        self.shape = self.cross.shape[1:]
-        self._blocks: dict[bytes, tuple[Block, Problem]] = {}
+    @cached_property
+    def _blocks(self) -> dict[bytes, tuple[Block, Problem]]:
+        return {}
 
     @abstractmethod
     def penalty(self, coef: np.ndarray, lam: ArrayLike) -> float:
@@ -134,16 +117,6 @@ class BlockSolver(ABC):
             block = Block(self.gram, self.cross[:, rows], penalised)
             self._blocks[key] = block, self._problem(block.gram, block.cross)
         return self._blocks[key]
-
-
-def shared_statistics(
-    gram: np.ndarray, cross: np.ndarray, graph: Graph
-) -> tuple[np.ndarray, np.ndarray]:
-    """Checked statistics, with one Gram matrix for all the rows of a node."""
-    grams, cross = checked_statistics(gram, cross, graph.num_nodes)
-    if len(grams) > 1:
-        raise InputError("Only the TV solver takes a gram for each row. Pass one for each node.")
-    return grams[0], cross
 
 
 def curvature_range(gram: np.ndarray, scale: np.ndarray) -> tuple[float, float]:

@@ -1,29 +1,17 @@
 """Estimators without a λ: least squares per node, pooled least squares and persistence."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvlds.baselines.algebra import relative_gradient
-from tvlds.baselines.blocks import shared_statistics
-from tvlds.graph import Graph
+from tvlds.baselines.base import Baseline
 from tvlds.solver import Solution, least_squares, pooled
 
 
-class UnpenalisedSolver(ABC):
+class UnpenalisedSolver(Baseline):
     """Takes λ like any other solver and ignores it, so that its path is the single point λ = 0."""
-
-    def __init__(
-        self,
-        gram: np.ndarray,
-        cross: np.ndarray,
-        graph: Graph,
-        tol: float = 1e-8,
-        max_iter: int = 1,
-    ) -> None:
-        self.gram, self.cross = shared_statistics(gram, cross, graph)
-        self.tol = tol
 
     def solve(self, lam: ArrayLike = 0.0) -> Solution:
         coef, kkt = self._estimate()
