@@ -106,6 +106,6 @@ def _scale_errors(parameter: Axes, prediction: Axes, table: pd.DataFrame, by: li
         prediction.set_ylim(close.min() - 0.15 * spread, close.max() + 0.3 * spread)
         least = means.prediction_mse.groupby("method").min()
         for line, (method, error) in enumerate(least[least > prediction.get_ylim()[1]].items()):
-            note = f"↑ {LABELS.get(str(method))} ≥ {error:.1f}"
+            note = f"↑ {LABELS.get(str(method))} ≥ {int(10 * error) / 10}"
             place = 1, 0.95 - 0.08 * line
             prediction.annotate(note, place, xycoords="axes fraction", ha="right", size=7)
