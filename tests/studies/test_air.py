@@ -51,6 +51,8 @@ def national(tmp_path_factory):
                 "experiment.grid.train=[15]",
                 "experiment.grid.neighbors=[5]",
                 "experiment.settings.repeats=2",
+                "experiment.settings.maps=null",
+                "experiment.settings.methods=[tv,laplacian,ols,pooled,persistence]",
                 "experiment.settings.spacing=10",
                 "experiment.settings.resolution=100",
             ]
@@ -63,7 +65,7 @@ def test_the_national_study_runs_from_download_to_table(national):
     assert sorted(asked) == sorted(
         f"/daily_{name}_{year}.zip" for name in FILES for year in (2019, 2020)
     )
-    assert len(list((folder / "run").glob("*.png"))) == 15
+    assert len(list((folder / "run").glob("*.png"))) == 9
     cleaning = pd.read_csv(folder / "run" / "cleaning.csv")
     assert cleaning[["stations_reporting", "stations_kept"]].to_numpy().tolist() == [[7, 6]] * 6
 
@@ -84,6 +86,16 @@ def cell(folder, **changes):
     source = {"kind": "airdata", "download": {"folder": folder / "cache", "url": None}}
     settings = {"transforms": {"pm10": "log"}, "methods": ["ols", "pooled"]} | changes
     return pd.DataFrame(errors(source, "pm10", 2020, 15, 3, **settings))
+
+
+def test_maps_show_each_stations_coefficient_at_its_place(national):
+    rows = cell(national[0], maps={"train": 15, "neighbors": 3, "day": 100})
+    drawn = figures(rows.assign(variable="pm10", train=15, neighbors=3, year=2020, seed=0))
+    assert "6 stations, k = 3\nday 100" in drawn["pm10_stations"].axes[0].get_title()
+    points = drawn["pm10_coefficients"].axes[0].collections[-1]
+    expected = rows.query("measure == 'coefficient' and method == 'ols'")["value"]
+    assert points.get_array().tolist() == expected.tolist()
+    assert points.get_offsets().tolist() == [[site - 120, 35 + site % 3] for site in range(6)]
 
 
 def test_a_cell_depends_on_its_seed_alone(national):
