@@ -106,7 +106,9 @@ class Problem:
     def to_fit(self, solver: Solver, solution: Solution, lam: Any) -> Fit:
         dim, features = self.shape
         input_dim = features - self.lags * dim - self.bias
-        model = GraphLDS(self.graph.num_nodes, dim, self.graph, None, self.lags, self.bias, input_dim)
+        model = GraphLDS(
+            self.graph.num_nodes, dim, self.graph, None, self.lags, self.bias, input_dim
+        )
         model.to(self.device, self.dtype).set_coefficients(solution.coef)
         objective = self.objective(solver, solution.coef, lam)
         lam = torch.as_tensor(lam, dtype=torch.float64).detach().clone()
@@ -120,7 +122,11 @@ def _moments_of(x: Any, lags: int, bias: bool, inputs: Any, name: str) -> Moment
         check_lags(lags, 0, 0)
         moments = Moments(*(each.detach().cpu().double() for each in x.tensors()))
         dim, features = moments.cross.shape[-2:]
-        if inputs is not None or features < lags * dim + bias or x.layout not in (None, (lags, bias)):
+        if (
+            inputs is not None
+            or features < lags * dim + bias
+            or x.layout not in (None, (lags, bias))
+        ):
             raise InputError(
                 f"The statistics in {name} were not summed with lags={lags} and bias={bias}. "
                 "Pass the same lags and bias as to accumulate, and the inputs to accumulate alone."

@@ -85,7 +85,9 @@ class _Stream:
 
     def result(self) -> Moments:
         if self.moments is None:
-            raise InputError(f"The chunks hold fewer than the {self.lags + 1} steps that are needed.")
+            raise InputError(
+                f"The chunks hold fewer than the {self.lags + 1} steps that are needed."
+            )
         return self.moments
 
 

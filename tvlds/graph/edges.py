@@ -100,6 +100,12 @@ class Graph:
             joined &= column[self.edges[0]] == column[self.edges[1]]
         return self._connect(joined)
 
+    def banded_order(self) -> np.ndarray:
+        """The nodes in an order that keeps neighbours close (reverse Cuthill-McKee)."""
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        return reverse_cuthill_mckee(self._links(self.weight > 0))
+
     def tile(self, copies: int) -> Graph:
         """`copies` disjoint copies; node l of copy i is i · num_nodes + l."""
         shift = self.num_nodes * np.arange(copies)
@@ -107,15 +113,17 @@ class Graph:
         weight = np.tile(self.weight, copies)
         return Graph(copies * self.num_nodes, edges, weight, np.arange(len(weight)))
 
-    def _connect(self, kept: np.ndarray) -> tuple[int, np.ndarray]:
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
+    def _links(self, kept: np.ndarray) -> csr_array:
+        from scipy.sparse import csr_array
 
         first, second = self.edges[:, kept]
         links = np.ones(len(first), dtype=np.int8), (first, second)
-        count, labels = connected_components(
-            coo_array(links, shape=(self.num_nodes, self.num_nodes)), directed=False
-        )
+        return csr_array(links, shape=(self.num_nodes, self.num_nodes))
+
+    def _connect(self, kept: np.ndarray) -> tuple[int, np.ndarray]:
+        from scipy.sparse.csgraph import connected_components
+
+        count, labels = connected_components(self._links(kept), directed=False)
         return int(count), labels.astype(np.int64)
 
 

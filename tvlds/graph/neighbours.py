@@ -22,7 +22,12 @@ def nearest(pos: Any, query: Any, k: int, spherical: bool = False) -> tuple[np.n
         raise InputError(f"k is {k}, but the number of neighbours must be at least 1.")
     points = _embed(pos, spherical)
     ranks = list(range(1, min(k, len(points)) + 1))
-    distances, indices = KDTree(points).query(_embed(query, spherical), k=ranks)
+    tree = KDTree(points)
+    if query is pos:  # Asking in the tree's own order is much kinder to the cache.
+        back = np.argsort(tree.indices)
+        distances, indices = (each[back] for each in tree.query(points[tree.indices], k=ranks))
+    else:
+        distances, indices = tree.query(_embed(query, spherical), k=ranks)
     if spherical:
         distances = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(distances / 2, 1))
     return distances, indices

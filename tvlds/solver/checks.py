@@ -34,7 +34,9 @@ def checked_statistics(gram: Any, cross: Any, nodes: int) -> tuple[np.ndarray, n
     """Finite float64 statistics: gram as [1 or dim, nodes, features, features], and cross."""
     gram, cross = (np.require(as_array(each), np.float64, "CW") for each in (gram, cross))
     if cross.ndim != 3 or len(cross) != nodes or cross.size == 0:
-        raise InputError(f"cross must have shape [{nodes}, dim, features], not {list(cross.shape)}.")
+        raise InputError(
+            f"cross must have shape [{nodes}, dim, features], not {list(cross.shape)}."
+        )
     _, dim, features = cross.shape
     shared = (nodes, features, features)
     if gram.shape not in (shared, (dim, *shared)):
@@ -44,7 +46,9 @@ def checked_statistics(gram: Any, cross: Any, nodes: int) -> tuple[np.ndarray, n
     gram = gram.reshape(-1, *shared)
     for name, values in (("gram", gram.swapaxes(0, 1)), ("cross", cross)):
         if not np.isfinite(values).all():
-            raise InputError(f"{name} is not finite at node {np.argwhere(~np.isfinite(values))[0, 0]}.")
+            raise InputError(
+                f"{name} is not finite at node {np.argwhere(~np.isfinite(values))[0, 0]}."
+            )
     negative = np.einsum("rljj->lrj", gram) < 0
     if negative.any():
         raise InputError(

@@ -7,7 +7,7 @@ RANK_TOLERANCE = 1e-13
 
 
 def gram_inverse(gram: np.ndarray) -> np.ndarray:
-    """Pseudo-inverses of [..., features, features], with a rank that ignores the features' units."""
+    """Pseudo-inverses of [..., features, features], whose rank ignores the features' units."""
     root = np.sqrt(np.maximum(np.einsum("...jj->...j", gram), 0))
     root[root == 0] = 1
     units = root[..., :, None] * root[..., None, :]

@@ -1,19 +1,32 @@
 """Maximum flow inside one set of nodes.
 
-flow[arc] = −flow[mate[arc]] lies within ±lam · weight[arc]. Each node has an excess, which
-flow out of it lowers. Routing cancels as much positive against negative excess as the capacities
-allow; what is left lies on the two sides of a minimum cut.
+Each node has an excess, which flow out of it lowers. Routing cancels as much positive against
+negative excess as the capacities allow; what is left lies on the two sides of a minimum cut.
+
+The searches write before they know whether to, and then advance by the outcome. That trades an
+unpredictable branch for a store, and is why the work arrays have one spare entry.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tvlds.solver.arcs import Arcs, Index, indices
+from tvlds.solver.arcs import Arcs
 from tvlds.solver.runtime import inner, leaf
+from tvlds.solver.tools import Index, indices
 
 # Marks in `depth`, above any true distance. Between calls every node is OUTSIDE.
 UNSEEN, ABOVE, BELOW, OUTSIDE = (Index(2**31 + mark) for mark in range(4))
+
+
+class Network(NamedTuple):
+    """One coefficient's flows: flow[arc] = −flow[mate[arc]] lies within ±lam · weight[arc]."""
+
+    arcs: Arcs
+    lam: float
+    weight: np.ndarray
+    flow: np.ndarray
+    excess: np.ndarray
 
 
 class Scratch(NamedTuple):
@@ -21,54 +34,47 @@ class Scratch(NamedTuple):
 
     depth: np.ndarray
     queue: np.ndarray
-    alive: np.ndarray
-    link: np.ndarray
+    spare: np.ndarray
+    cursor: np.ndarray  # Where a node's last push ended, so that a hub is not read again and again.
 
 
 @inner
 def new_scratch(nodes: int) -> Scratch:
-    depth = indices(nodes + 1)
+    depth, cursor = indices(nodes + 1), indices(nodes + 1)
     for node in range(nodes + 1):
-        depth[node] = OUTSIDE
-    return Scratch(depth, indices(nodes + 1), indices(nodes + 1), indices(nodes + 1))
+        depth[node], cursor[node] = OUTSIDE, 0
+    return Scratch(depth, indices(nodes + 1), indices(nodes + 1), cursor)
 
 
 @leaf
-def route_on_forest(
-    arcs: Arcs,
-    lam: float,
-    weight: np.ndarray,
-    flow: np.ndarray,
-    excess: np.ndarray,
-    nodes: np.ndarray,
-    room: float,
-    scratch: Scratch,
-) -> None:
+def route_on_forest(network: Network, nodes: np.ndarray, room: float, scratch: Scratch) -> None:
     """Sweep excess to the roots of a forest of edges with `room` to spare in both directions.
 
     One pass settles a set whose flows need only a small correction.
     """
-    start, head, mate = arcs.start, arcs.head, arcs.mate
-    depth, queue, link = scratch.depth, scratch.queue, scratch.link
+    (start, head, mate, _, _), lam, weight, flow, excess = network
+    depth, queue, link, _ = scratch
     for node in nodes:
         depth[node] = UNSEEN
+    unseen = len(nodes)
     for root in nodes:
         if depth[root] != UNSEEN:
             continue
         depth[root], queue[0] = OUTSIDE, root
         done, found = 0, 1
-        while done < found:
-            node = queue[done]
+        while done < found < unseen:
+            node = queue[Index(done)]
             done += 1
             for arc in range(start[node], start[node + 1]):
-                other = head[arc]
-                if depth[other] == UNSEEN:
-                    capacity = lam * weight[arc]
-                    if capacity - abs(flow[arc]) > min(room, 0.25 * capacity):
-                        depth[other], queue[found], link[found] = OUTSIDE, other, arc
-                        found += 1
+                other, capacity = head[arc], lam * weight[arc]
+                mark = depth[other]
+                joins = (mark == UNSEEN) & (capacity - abs(flow[arc]) > min(room, 0.25 * capacity))
+                depth[other] = mark + joins * (OUTSIDE - UNSEEN)
+                queue[Index(found)], link[Index(found)] = other, arc
+                found += joins
+        unseen -= found
         for place in range(found - 1, 0, -1):
-            node, arc = queue[place], link[place]
+            node, arc = queue[Index(place)], link[Index(place)]
             capacity = lam * weight[arc]
             sent = min(max(excess[node], flow[arc] - capacity), flow[arc] + capacity)
             flow[arc] -= sent
@@ -78,104 +84,127 @@ def route_on_forest(
 
 
 @leaf
-def minimum_cut(
-    arcs: Arcs,
-    lam: float,
-    weight: np.ndarray,
-    flow: np.ndarray,
-    excess: np.ndarray,
-    nodes: np.ndarray,
-    scratch: Scratch,
-    stop: np.ndarray,
-) -> None:
-    """Route all that can be routed, and mark each node ABOVE or BELOW the cut in `depth`.
+def minimum_cut(network: Network, nodes: np.ndarray, scratch: Scratch, stop: np.ndarray) -> int:
+    """Route all that can be routed, and sort `nodes` into the connected parts of each side.
 
-    This is push-relabel in waves of alternating direction: excess is pushed towards deficits,
-    then deficits towards excess. Each wave starts from exact distances, and the nodes that it
-    cannot reach have found their side and drop out.
+    Returns the number of parts; part i ends at scratch.spare[i].
+
+    This is push-relabel in waves of alternating sign: excess is pushed towards deficits, then
+    deficits towards excess. Each wave starts from exact distances, and the nodes that it cannot
+    reach have found their side and drop out.
     """
-    start, head, mate = arcs.start, arcs.head, arcs.mate
-    depth, queue, alive = scratch.depth, scratch.queue, scratch.alive
-    count = len(nodes)
+    count, sign = len(nodes), 1.0
     for place in range(count):
-        alive[place] = nodes[place]
-    sign = -1.0
+        scratch.spare[place] = nodes[place]
     while count > 0:
+        count = _measure_distances(network, sign, count, scratch, stop)
+        _push(network, sign, count, scratch)
         sign = -sign
-        found = sources = 0
-        for place in range(count):
-            node = alive[place]
-            is_sink = sign * excess[node] < 0
-            depth[node] = 0 if is_sink else UNSEEN
-            queue[found] = node
-            found += is_sink
-            sources += sign * excess[node] > 0
-        if sources == 0 or stop[0]:
-            for place in range(count):
-                depth[alive[place]] = BELOW if sign > 0 else ABOVE
-            return
+    return _separate(network.arcs, nodes, scratch)
 
-        done = 0
-        while done < found < count:
-            node = queue[done]
-            done += 1
-            further = depth[node] + 1
-            for arc in range(start[node], start[node + 1]):
-                other = head[arc]
-                if depth[other] == UNSEEN and lam * weight[arc] + sign * flow[arc] > 0:
-                    depth[other], queue[found] = further, other
-                    found += 1
-        if found < count:
-            for place in range(count):
-                if depth[alive[place]] == UNSEEN:
-                    depth[alive[place]] = ABOVE if sign > 0 else BELOW
-        count = found
-        for place in range(count):
-            alive[place] = queue[place]
 
-        # Farthest first, so that excess gathers on its way; then first in, first out.
-        front, waiting, relabels = 0, 0, RELABELS * count
-        for place in range(count - 1, -1, -1):
-            queue[waiting] = alive[place]
-            waiting += sign * excess[alive[place]] > 0
-        back = waiting
-        while waiting > 0:
-            node = queue[front]
-            front = front + 1 if front < count else 0
-            waiting -= 1
-            left = sign * excess[node]
-            while True:
-                lowest = UNSEEN
-                here = depth[node]
-                for arc in range(start[node], start[node + 1]):
-                    other = head[arc]
-                    if depth[other] >= lowest:
-                        continue
-                    capacity = lam * weight[arc]
-                    room = capacity - sign * flow[arc]
-                    if room <= 0:
-                        continue
-                    if depth[other] >= here:
-                        lowest = depth[other]
-                        continue
-                    sent = min(left, room)
-                    flow[arc] = sign * capacity if sent == room else flow[arc] + sign * sent
-                    flow[mate[arc]] = -flow[arc]
-                    before = sign * excess[other]
-                    excess[other] += sign * sent
-                    if before <= 0 < before + sent:
-                        queue[back] = other
-                        back = back + 1 if back < count else 0
-                        waiting += 1
-                    left -= sent
-                    if left <= 0:
-                        break
-                if left <= 0 or lowest >= count or relabels <= 0:
+@leaf
+def _measure_distances(
+    network: Network, sign: float, count: int, scratch: Scratch, stop: np.ndarray
+) -> int:
+    """Search back from the sinks through the `count` nodes in `spare`; keep those reached."""
+    (start, head, _, _, _), lam, weight, flow, excess = network
+    depth, queue, alive, _ = scratch
+    found = sources = done = 0
+    for node in alive[:count]:
+        is_sink = sign * excess[node] < 0
+        depth[node] = UNSEEN * (not is_sink)
+        queue[Index(found)] = node
+        found += is_sink
+        sources += sign * excess[node] > 0
+    if sources == 0 or stop[0]:
+        for node in alive[:count]:
+            depth[node] = BELOW if sign > 0 else ABOVE
+        return 0
+    while done < found < count:
+        node = queue[Index(done)]
+        done += 1
+        change = UNSEEN - depth[node] - 1
+        for arc in range(start[node], start[node + 1]):
+            other = head[arc]
+            joins = (depth[other] == UNSEEN) & (lam * weight[arc] + sign * flow[arc] > 0)
+            depth[other] -= joins * change
+            queue[Index(found)] = other
+            found += joins
+    for node in alive[: count if found < count else 0]:
+        if depth[node] == UNSEEN:
+            depth[node] = ABOVE if sign > 0 else BELOW
+    for place in range(found):
+        alive[place] = queue[place]
+    return found
+
+
+@leaf
+def _push(network: Network, sign: float, count: int, scratch: Scratch) -> None:
+    """Push farthest first, so that excess gathers on its way, and then first in, first out."""
+    (start, head, mate, _, _), lam, weight, flow, excess = network
+    depth, queue, alive, cursor = scratch
+    front = waiting = 0
+    for place in range(count - 1, -1, -1):
+        queue[waiting] = alive[place]
+        waiting += sign * excess[alive[place]] > 0
+    back, budget = waiting, 3 * count  # Arcs read to relabel, before a new wave is cheaper.
+    while waiting > 0:
+        node = queue[front]
+        front = front + 1 if front < count else 0
+        waiting -= 1
+        left, degree = sign * excess[node], start[node + 1] - start[node]
+        while True:
+            lowest, here, first = UNSEEN, depth[node], start[node] + cursor[node]
+            for turn in range(first, first + degree):
+                arc = turn if turn < start[node + 1] else turn - degree
+                other, capacity = head[arc], lam * weight[arc]
+                room = capacity - sign * flow[arc]
+                there = depth[other] | UNSEEN * (room <= 0)
+                if there >= here:
+                    lowest = min(lowest, there)
+                    continue
+                sent = min(left, room)
+                flow[arc] = sign * capacity if sent == room else flow[arc] + sign * sent
+                flow[mate[arc]] = -flow[arc]
+                before = sign * excess[other]
+                excess[other] += sign * sent
+                queue[back] = other
+                woken = (before <= 0) & (before + sent > 0)
+                back = back + woken if back + woken <= count else 0
+                waiting += woken
+                left -= sent
+                if left <= 0:
+                    cursor[node] = arc - start[node]
                     break
-                relabels -= 1
-                depth[node] = lowest + 1
-            excess[node] = sign * left
+            if left <= 0 or lowest >= count or budget <= 0:
+                break
+            budget -= np.int64(degree)
+            depth[node] = lowest + 1
+        excess[node] = sign * left
 
 
-import os
-RELABELS = float(os.environ.get("RELABELS", 1))
+@leaf
+def _separate(arcs: Arcs, nodes: np.ndarray, scratch: Scratch) -> int:
+    depth, queue, ends, _ = scratch
+    parts = done = found = 0
+    for root in nodes:
+        side = depth[root]
+        if side == OUTSIDE:
+            continue
+        depth[root], queue[found] = OUTSIDE, root
+        found += 1
+        while done < found < len(nodes):
+            node = queue[Index(done)]
+            done += 1
+            for arc in range(arcs.start[node], arcs.start[node + 1]):
+                other = arcs.head[arc]
+                joins = depth[other] == side
+                depth[other] += joins * (OUTSIDE - side)
+                queue[Index(found)] = other
+                found += joins
+        ends[parts] = found
+        parts += 1
+    for place in range(found):
+        nodes[place] = queue[place]
+    return parts

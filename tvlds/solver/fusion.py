@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from tvlds.solver.arcs import Arcs, indices, zeros
-from tvlds.solver.flow import minimum_cut, new_scratch
+from tvlds.solver.arcs import Arcs
+from tvlds.solver.flow import Network, minimum_cut, new_scratch, route_on_forest
 from tvlds.solver.runtime import kernel
-from tvlds.solver.split import separate
+from tvlds.solver.tools import indices, zeros
 
 
 @kernel
 def fusion_threshold(
-    arcs: Arcs, weight: np.ndarray, force: np.ndarray, lam: float, flow: np.ndarray, stop: np.ndarray
+    arcs: Arcs,
+    weight: np.ndarray,
+    force: np.ndarray,
+    lam: float,
+    flow: np.ndarray,
+    stop: np.ndarray,
 ) -> float:
     """The least capacity, from `lam` up, at which the edges carry `force`; `flow` then does.
 
@@ -22,11 +27,12 @@ def fusion_threshold(
     for node in range(size):
         nodes[node], excess[node] = node, force[node]
     while not stop[0]:
-        minimum_cut(arcs, lam, weight, flow, excess, nodes, scratch, stop)
-        parts = separate(arcs, nodes, scratch)
+        network = Network(arcs, lam, weight, flow, excess)
+        route_on_forest(network, nodes, np.inf, scratch)
+        parts = minimum_cut(network, nodes, scratch, stop)
         part = 0
         for place in range(size):
-            part += place == scratch.link[part]
+            part += place == scratch.spare[part]
             part_of[nodes[place]] = part
         stuck, boundary = zeros(parts), zeros(parts)
         for node in range(size):

@@ -5,10 +5,16 @@ from typing import Any
 import numpy as np
 
 from tvlds.graph import Graph
-from tvlds.solver.arcs import Arcs, Index, arcs_of, indices, label_groups, zeros
+from tvlds.solver.arcs import Arcs, label_groups, layout_of
 from tvlds.solver.checks import checked_lam, checked_statistics
-from tvlds.solver.linear import conjugate_gradients, gather_cells, multiply
+from tvlds.solver.elimination import first_width
+from tvlds.solver.linear import conjugate_gradients
 from tvlds.solver.runtime import kernel, run_tasks
+from tvlds.solver.system import multiply, new_system
+from tvlds.solver.tools import Index, indices, zeros
+
+# A ridge, relative to the diagonal, that is lost in any direction the data determine.
+RIDGE = 1e-13
 
 
 def solve_on_groups(gram: Any, coef: np.ndarray, graph: Graph, lam: Any, rhs: Any) -> np.ndarray:
@@ -19,16 +25,17 @@ def solve_on_groups(gram: Any, coef: np.ndarray, graph: Graph, lam: Any, rhs: An
     """
     gram, rhs = checked_statistics(gram, rhs, graph.num_nodes)
     lam = checked_lam(lam, rhs.shape[1:])
-    arcs = arcs_of(graph)
-    weight = arcs.spread(graph.weight)
-    x, result = (np.array(each.transpose(1, 2, 0), np.float64, order="C") for each in (coef, rhs))
+    arcs, inward, outward, _, weight = layout_of(graph)
+    gram = np.ascontiguousarray(gram[:, inward]).reshape(len(gram), graph.num_nodes, -1)
+    x, result = (
+        np.array(each[inward].transpose(1, 2, 0), np.float64, order="C") for each in (coef, rhs)
+    )
 
     def task(row: int, stop: np.ndarray) -> None:
-        blocks = gram[row % len(gram)].reshape(graph.num_nodes, -1)
-        _solve_row(arcs, blocks, x[row], lam[row], weight, result[row], stop)
+        _solve_row(arcs, gram[row % len(gram)], x[row], lam[row], weight, result[row], stop)
 
     run_tasks(task, len(x), x[0].size)
-    return result.transpose(2, 0, 1)
+    return result.transpose(2, 0, 1)[outward]
 
 
 @kernel
@@ -42,32 +49,41 @@ def _solve_row(
     stop: np.ndarray,
 ) -> None:
     features, nodes = x.shape
-    label, offset = np.empty((features, nodes), Index), indices(features + 1)
+    label, offset = np.empty(x.shape, Index), indices(features + 1)
     offset[0] = 0
     for j in range(features):
         offset[j + 1] = offset[j] + label_groups(arcs, x[j], lam[j], weight, label[j])
-    size = np.int64(offset[features])
-    rhs, diagonal, nothing, unit = zeros(size), zeros(size), zeros(size), zeros(size)
+    system, size = new_system(gram, label, offset), np.int64(offset[features])
+    _, _, _, extra, diagonal, rhs, unit, value = system
     for j in range(features):
         for node in range(nodes):
             rhs[offset[j] + label[j, node]] += result[j, node]
             diagonal[offset[j] + label[j, node]] += gram[node, j * features + j]
-    blocks, members, cells = gather_cells(gram, label, offset)
+    scaled = zeros(size)
     for group in range(size):
         if diagonal[group] == 0:
             rhs[group], diagonal[group] = 0.0, 1.0
-        unit[group] = np.sqrt(diagonal[group])
-    value, image = zeros(size), zeros(size)
+        extra[group], unit[group] = RIDGE * diagonal[group], np.sqrt(diagonal[group])
+        scaled[group] = rhs[group] / diagonal[group]
+
+    # The ridge holds a visible share of the right-hand side only if the system is singular.
+    _, slow = conjugate_gradients(system, size, 3 * first_width(features), 0.0, 1e-12, 100.0, stop)
+    held = whole = 0.0
     for group in range(size):
-        value[group] = rhs[group] / diagonal[group]
-    multiply(blocks, members, cells, features, nothing, value, image, size)
-    for stage in range(2):  # Project rhs onto the range of the system, and then solve.
-        value = zeros(size)
-        conjugate_gradients(
-            blocks, members, cells, features, nothing, diagonal, image, unit, value, size, 0.0, 1e-14 if stage == 0 else 1e-11, 100 + 10 * size, stop
-        )
+        held = max(held, abs(extra[group] * value[group]) / unit[group])
+        whole = max(whole, abs(rhs[group]) / unit[group])
+    if slow or held > 1e-5 * whole:
+        # Started from zero on a consistent system, the iteration never leaves the range. So one
+        # solve projects the right-hand side onto the range, and another solves for it.
         for group in range(size):
-            image[group] = value[group] * diagonal[group]
+            extra[group] = 0.0
+        multiply(system, scaled, rhs)
+        for reduction in (1e-14, 1e-11):
+            for group in range(size):
+                value[group] = 0.0
+            conjugate_gradients(system, size, np.int64(0), 0.0, reduction, 100.0 + size, stop)
+            for group in range(size):
+                rhs[group] = value[group] * diagonal[group]
     for j in range(features):
         for node in range(nodes):
             result[j, node] = value[offset[j] + label[j, node]]

@@ -28,6 +28,6 @@ class Solution:
                 "or using fewer lags also makes the problem easier."
             )
             if on_failure == "raise":
-                raise ConvergenceError(f"{message} on_failure='warn' returns the fit as it is.")
+                raise ConvergenceError(message)
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return self

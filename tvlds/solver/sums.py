@@ -64,7 +64,9 @@ def _add(
             for j in range(width):
                 if j < lags * dim or j >= features:
                     source, stride = x[node].reshape(-1), dim
-                    first = begin * dim + (j - features if j >= features else j % dim - (j // dim + 1) * dim)
+                    first = begin * dim + (
+                        j - features if j >= features else j % dim - (j // dim + 1) * dim
+                    )
                 elif j < lags * dim + inputs.shape[2]:
                     source, stride = inputs[node].reshape(-1), inputs.shape[2]
                     first = (begin - 1) * stride + j - lags * dim

@@ -7,11 +7,11 @@ import numpy as np
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
-from tvlds.solver.arcs import arcs_of
+from tvlds.solver.arcs import layout_of
 from tvlds.solver.checks import checked_lam, checked_statistics
 from tvlds.solver.closed_forms import gram_inverse, least_squares
 from tvlds.solver.fusion import fusion_threshold
-from tvlds.solver.row import solve_row
+from tvlds.solver.row import Row, solve_row
 from tvlds.solver.runtime import run_tasks
 from tvlds.solver.solution import Solution
 
@@ -38,14 +38,13 @@ class TVSolver:
         if not tol > 0 or max_iter < 1:
             raise InputError(f"tol and max_iter must be positive, not {tol} and {max_iter}.")
         self.graph, self.tol, self.max_iter = graph, float(tol), int(max_iter)
-        self._arcs = arcs_of(graph)
-        self._weight = self._arcs.spread(graph.weight[None])
+        self._layout = layout_of(graph)
+        self._isolated = np.flatnonzero(np.diff(self._layout.arcs.start) == 0)
         self._load(gram, cross)
         self._x = np.zeros(self._cross.shape)
         self._flow = np.zeros((*self.shape, 2 * graph.num_edges))
         self._lam = np.zeros(self.shape)
         self._peak = np.zeros(self.shape)
-        self.stats = np.zeros(4, dtype=np.int64)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,7 +64,7 @@ class TVSolver:
             raise InputError(
                 f"A warm start must be finite, with shape {[self.graph.num_nodes, *self.shape]}."
             )
-        self._x[:] = coef.transpose(1, 2, 0)
+        self._x[:] = coef[self._layout.inward].transpose(1, 2, 0)
         self._peak[:] = 0
 
     def penalty(self, coef: np.ndarray, lam: Any) -> float:
@@ -80,35 +79,38 @@ class TVSolver:
         """Solve at `lam`; `edge_scale`, [dim, features, edges], multiplies the edge weights."""
         nodes, (dim, features) = self.graph.num_nodes, self.shape
         lam = checked_lam(lam, self.shape) * nodes
-        weight = self._weight[None]
+        layout = self._layout
+        weight = layout.weight[None, None]
         if edge_scale is not None:
             shape = (dim, features, self.graph.num_edges)
-            weight = self._weight * self._arcs.spread(checked_lam(edge_scale, shape, "edge_scale"))
-        self._choose_start(lam * weight.max(axis=-1, initial=0))
+            weight = weight * checked_lam(edge_scale, shape, "edge_scale").take(layout.edge, -1)
+        peak = lam * weight.max(axis=-1, initial=0)
+        self._choose_start(peak)
+        # A penalty far weaker than the data's forces still decides the fit where the data are flat.
+        with np.errstate(all="ignore"):
+            strictness = np.fmax(np.fmin(1e2 * nodes * peak / self._total_force, 1.0), 1e-3)
         rescale = np.divide(lam, self._lam, out=np.zeros_like(lam), where=self._lam > 0)
         self._lam = lam
 
         def task(row: int, stop: np.ndarray) -> tuple[float, int]:
             shared = row % len(self._gram)
-            return solve_row(
-                self._arcs,
+            problem = Row(
+                layout.arcs,
                 self._gram[shared].reshape(nodes, -1),
                 self._cross[row],
                 self._metric[shared],
+                strictness[row],
                 lam[row],
                 weight[row % len(weight)],
-                rescale[row],
                 self._x[row],
                 self._flow[row],
-                self.tol,
-                self.max_iter,
-                stop,
-                self.stats,
             )
+            return solve_row(problem, rescale[row], self.tol, self.max_iter, stop)
 
         residuals, rounds = zip(*run_tasks(task, dim, self._flow[0].size + nodes), strict=True)
         kkt = float(np.max(residuals)) if np.isfinite(self._x).all() else np.inf
-        return Solution(self._x.transpose(2, 0, 1).copy(), kkt, kkt <= self.tol, max(rounds))
+        coef = self._x.transpose(2, 0, 1)[layout.outward].copy()
+        return Solution(coef, kkt, kkt <= self.tol, max(rounds))
 
     def lam_range(self, scale: Any = 1.0) -> tuple[float, float]:
         """For λ = t · scale: the least t that fuses everything, and a t that fuses little."""
@@ -119,8 +121,9 @@ class TVSolver:
         return high, float(np.clip(self._parting_multiplier(scale), 1e-8 * high, 1e-1 * high))
 
     def _load(self, gram: Any, cross: Any) -> None:
-        self._gram, cross = checked_statistics(gram, cross, self.graph.num_nodes)
-        self._cross = np.ascontiguousarray(cross.transpose(1, 2, 0))
+        gram, cross = checked_statistics(gram, cross, self.graph.num_nodes)
+        self._gram = np.ascontiguousarray(gram[:, self._layout.inward])
+        self._cross = np.ascontiguousarray(cross[self._layout.inward].transpose(1, 2, 0))
         self._total_force = np.abs(self._cross).sum(axis=-1)
         # The diagonal, kept positive at nodes without data.
         diagonal = np.ascontiguousarray(np.einsum("rljj->rjl", self._gram))
@@ -129,14 +132,16 @@ class TVSolver:
         self._metric = np.where(diagonal > 0, np.maximum(diagonal, 1e-3 * mean), mean)
 
     def _choose_start(self, peak: np.ndarray) -> None:
-        """Drop a warm start that cannot help, given each coefficient's largest edge capacity."""
+        """Improve on the last solution as a start, given each coefficient's largest capacity."""
         # Saturating such an edge would drown the data's forces in rounding error.
         drowned = ((peak > 10 * self._total_force) & (peak > 2 * self._peak)).any(axis=1)
         self._x[drowned] = self._flow[drowned] = 0
-        for row in np.flatnonzero(~peak.any(axis=1)):
-            gram = self._gram[row % len(self._gram)]
-            self._x[row] = least_squares(gram, self._cross[row].T[:, None])[:, 0].T
         self._peak = peak
+        for row, penalised in enumerate(peak.any(axis=1)):  # Unattached nodes have a closed form.
+            if len(self._isolated) or not penalised:
+                free = self._isolated if penalised else slice(None)
+                gram, cross = self._gram[row % len(self._gram)][free], self._cross[row].T[free]
+                self._x[row].T[free] = least_squares(gram, cross[:, None])[:, 0]
 
     def _fusing_multiplier(self, scale: np.ndarray) -> float:
         """Solve with unbreakable edges, then ask what capacity the flows really need."""
@@ -152,8 +157,8 @@ class TVSolver:
         def task(index: int, stop: np.ndarray) -> None:
             at = divmod(index, features)
             if pulled[at]:
-                arguments = self._weight[0], force[at], 0.0, self._flow[at], stop
-                needed[at] = fusion_threshold(self._arcs, *arguments) / scale[at]
+                arguments = self._layout.weight, force[at], 0.0, self._flow[at], stop
+                needed[at] = fusion_threshold(self._layout.arcs, *arguments) / scale[at]
 
         run_tasks(task, dim * features, 2 * self.graph.num_edges + nodes)
         high = needed.max() * (1 + 1e-7)
@@ -169,9 +174,10 @@ class TVSolver:
         edges = np.flatnonzero(graph.weight > 0)
         ends = graph.edges[:, edges[:: -(-len(edges) // SAMPLED_EDGES)]]
         degree = np.bincount(graph.edges.ravel(), np.tile(graph.weight, 2), graph.num_nodes)
+        degree, ends = degree[ends], np.arange(graph.num_nodes)[self._layout.outward][ends]
         inverse = gram_inverse(self._gram[:, ends])
         own = np.einsum("rsejk,rkse->rsej", inverse, self._cross[:, :, ends])
-        speed = np.einsum("rsejk,rk,se->rej", np.abs(inverse), scale, degree[ends])
+        speed = np.einsum("rsejk,rk,se->rej", np.abs(inverse), scale, degree)
         gap = np.abs(own[:, 0] - own[:, 1])
         usable = (gap > 0) & (speed > 0) & (scale[:, None] > 0)
         if not usable.any():

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from oracles import clarabel_fit
+
+from tvlds.graph import Graph, topologies
+from tvlds.solver import prox, proximal
+
+
+@pytest.mark.parametrize(
+    "edges",
+    [topologies.chain(30), np.delete(topologies.chain(30), [0, 11], 1), topologies.grid(5, 6)],
+)
+@pytest.mark.parametrize("lam", [0.0, 0.3, 2.0, 1e3])
+def test_against_clarabel(edges, lam):
+    rng = np.random.default_rng(0)
+    graph = Graph.from_edge_index(edges, 30, rng.uniform(0, 2, edges.shape[1]))
+    y = np.c_[rng.normal(size=30).cumsum(), rng.integers(3, size=30)]
+    _, expected = clarabel_fit(np.ones((30, 1, 1)), y[:, None], graph.edges, graph.weight, lam / 30)
+    np.testing.assert_allclose(prox(y, graph, lam).check().coef, expected, atol=2e-5)
+
+
+def test_a_ramp_too_smooth_for_the_direct_method():
+    """Only the ends of a ramp flatten: k nodes, where k (k − 1) / 2 ≤ λ ≤ k (k + 1) / 2."""
+    y, lam = np.arange(3000.0)[:, None], np.array([125_000.0])
+    assert not proximal.chain_prox(y, lam).converged
+    result = prox(y, Graph.from_edge_index(topologies.chain(3000), 3000), lam).check().coef
+    level = 499 / 2 + lam[0] / 500
+    np.testing.assert_allclose(result[..., 0], y.clip(level, 2999 - level), rtol=1e-9)
