@@ -92,7 +92,10 @@ def sum_transitions(model: GraphLDS, transform: Transform, x: np.ndarray) -> Mom
 
 def stack_moments(parts: list[Moments]) -> Moments:
     """The statistics of several runs of nodes, one after the other."""
-    return Moments(*map(torch.cat, zip(*(part.tensors() for part in parts), strict=True)))
+    gram, cross, energy, count = map(
+        torch.cat, zip(*(part.tensors() for part in parts), strict=True)
+    )
+    return Moments(gram, cross, energy, count, parts[0].layout)
 
 
 def _blocks(x: np.ndarray, lags: int) -> list[slice]:

@@ -181,11 +181,10 @@ def _restore(state: dict[str, Any]) -> Forecaster:
     x = array("history", nodes, -1, dim, gaps=True)
     history = Observations(np.arange(nodes), state["history_start"] + np.arange(x.shape[1]), x)
     shapes = (features, features), (dim, features), (dim,), ()
-    sums = [
+    gram, cross, energy, count = [
         torch.from_numpy(array(name, nodes, *shape, within=state["moments"]))
         for name, shape in zip(_MOMENTS, shapes, strict=True)
     ]
+    moments = Moments(gram, cross, energy, count, (model.lags, model.b is not None))
     periods = range(*state["fitted"]), range(*state["calibrated"])
-    return Forecaster(
-        model, Recipe(**state["recipe"]), network, engine, history, Moments(*sums), *periods
-    )
+    return Forecaster(model, Recipe(**state["recipe"]), network, engine, history, moments, *periods)

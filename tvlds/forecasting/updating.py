@@ -50,8 +50,8 @@ def grow(forecaster: Forecaster, network: Network) -> Forecaster:
     systems = Systems(*linear_parts(model), *map(extended, (old.noise, old.level, old.spread)))
     offset = torch.from_numpy(extended(engine.transform.offset.numpy()))
     engine = replace(engine, systems=systems, transform=replace(engine.transform, offset=offset))
-    nothing = Moments(*(t.new_zeros(len(new), *t.shape[1:]) for t in forecaster.moments.tensors()))
     unseen = np.full((len(new), *history.x.shape[1:]), np.nan)
+    nothing = sum_transitions(model, engine.transform.select(slice(len(known), None)), unseen)
     return replace(
         forecaster,
         model=model,
