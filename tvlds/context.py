@@ -10,13 +10,12 @@ from torch import Tensor, nn
 from tvlds.arguments import as_count, as_lam, as_real, check_radius
 from tvlds.dynamics import limit_radius, roll_out
 from tvlds.functional import solve
-from tvlds.graph import Graph
 from tvlds.moments import check_lags, regressors, transition_moments
-from tvlds.series import NodeSeries, read_series
+from tvlds.series import NodeLayer, NodeSeries
 from tvlds.solver.tensor import Method, precise
 
 
-class ContextLDS(nn.Module):
+class ContextLDS(NodeLayer):
     """Run `tvlds.fit` on every sample of a batch, and forecast each sample with its own fit.
 
     The layer holds no coefficients. What it learns is how to fit: λ and the edge weights, both
@@ -50,13 +49,8 @@ class ContextLDS(nn.Module):
         max_radius: float | None = None,
         backend: str = "auto",
     ) -> None:
-        super().__init__()
-        self.num_nodes = as_count(num_nodes, "num_nodes")
-        self.dim = as_count(dim, "dim")
-        self.lags = as_count(lags, "lags")
-        self.input_dim = as_count(input_dim, "input_dim", minimum=0)
+        super().__init__(num_nodes, dim, edge_index, edge_weight, lags, input_dim)
         self.bias = bool(bias)
-        self.graph = Graph.from_edge_index(edge_index, self.num_nodes, edge_weight)
         if max_radius is not None:
             check_radius(max_radius)
         self.max_radius = max_radius
@@ -83,7 +77,7 @@ class ContextLDS(nn.Module):
 
     def coefficients(self, x: Any, inputs: Any = None) -> Tensor:
         """Each sample's fit, [..., nodes, dim, features]: the columns of A, then B, then b."""
-        series = self._read(x, inputs, steps=1)
+        series = self._read(x, inputs)
         return series.restore(self._fit(series))
 
     def forward(self, x: Any, steps: int = 1, inputs: Any = None) -> Tensor:
@@ -101,18 +95,11 @@ class ContextLDS(nn.Module):
         return series.restore(roll_out(self._fit(series), series, steps, self.lags, self.bias))
 
     def extra_repr(self) -> str:
-        return (
-            f"num_nodes={self.num_nodes}, dim={self.dim}, edges={self.graph.num_edges}, "
-            f"lags={self.lags}, bias={self.bias}, input_dim={self.input_dim}"
-        )
-
-    def _read(self, x: Any, inputs: Any, steps: int) -> NodeSeries:
-        series = read_series(x, inputs, self.num_nodes, self.dim, self.lags, self.input_dim, steps)
-        check_lags(self.lags, series.x.shape[-2], self.lags + 1)
-        return series
+        return f"{super().extra_repr()}, bias={self.bias}"
 
     @torch.compiler.disable
     def _fit(self, series: NodeSeries) -> Tensor:
+        check_lags(self.lags, series.x.shape[-2], self.lags + 1)
         # Squaring doubles the digits needed; float64 is also out of autocast's reach.
         x = precise(series.x)
         inputs = None if series.inputs is None else precise(series.inputs)[..., : x.shape[-2], :]

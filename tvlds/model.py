@@ -12,15 +12,14 @@ from torch import Tensor, nn
 from tvlds.arguments import as_count, as_lam, as_real
 from tvlds.dynamics import limit_radius, predict, roll_out, spectral_radius
 from tvlds.errors import InputError
-from tvlds.graph import Graph
 from tvlds.moments import check_lags, regressors
-from tvlds.series import NodeSeries, read_series
+from tvlds.series import NodeLayer, NodeSeries
 
 # Lets an optimizer that is handed bare parameters find the graph that each belongs to.
 _LAYERS: WeakSet[GraphLDS] = WeakSet()
 
 
-class GraphLDS(nn.Module):
+class GraphLDS(NodeLayer):
     """A linear system per node, x[l, t+1] = A[l] z[l, t] + B[l] u[l, t] + b[l].
 
     z stacks the last `lags` states, newest first, and u holds the exogenous inputs. The graph
@@ -56,12 +55,7 @@ class GraphLDS(nn.Module):
         bias: bool = False,
         input_dim: int = 0,
     ) -> None:
-        super().__init__()
-        self.num_nodes = as_count(num_nodes, "num_nodes")
-        self.dim = as_count(dim, "dim")
-        self.lags = as_count(lags, "lags")
-        self.input_dim = as_count(input_dim, "input_dim", minimum=0)
-        self.graph = Graph.from_edge_index(edge_index, self.num_nodes, edge_weight)
+        super().__init__(num_nodes, dim, edge_index, edge_weight, lags, input_dim)
 
         rows = (self.num_nodes, self.dim)
         self.A = nn.Parameter(torch.zeros(*rows, self.lags * self.dim))
@@ -80,7 +74,9 @@ class GraphLDS(nn.Module):
 
     def coefficients(self) -> Tensor:
         """A, B and b side by side: [nodes, dim, features]. Differentiable."""
-        return torch.cat([torch.atleast_3d(parameter) for parameter, _ in blocks(self)], dim=-1)
+        # Passing through one flat axis gives the gradients the strides that DDP expects.
+        parts = [each.flatten().view(self.num_nodes, self.dim, -1) for each, _ in blocks(self)]
+        return torch.cat(parts, dim=-1)
 
     @torch.no_grad()
     def set_coefficients(self, coef: Any) -> None:
@@ -159,13 +155,7 @@ class GraphLDS(nn.Module):
         self.A.copy_(limit_radius(self.A, max_radius))
 
     def extra_repr(self) -> str:
-        return (
-            f"num_nodes={self.num_nodes}, dim={self.dim}, edges={self.graph.num_edges}, "
-            f"lags={self.lags}, bias={self.b is not None}, input_dim={self.input_dim}"
-        )
-
-    def _read(self, x: Any, inputs: Any, steps: int = 1) -> NodeSeries:
-        return read_series(x, inputs, self.num_nodes, self.dim, self.lags, self.input_dim, steps)
+        return f"{super().extra_repr()}, bias={self.b is not None}"
 
     def _regressors(self, series: NodeSeries) -> Tensor:
         return regressors(series.x, self.lags, self.b is not None, series.inputs)

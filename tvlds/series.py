@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from torch import Tensor
+from torch import Tensor, nn
 
-from tvlds.arguments import can_read
+from tvlds.arguments import as_count, can_read
 from tvlds.errors import InputError
+from tvlds.graph import Graph
 from tvlds.moments import as_float_series, as_series, check_lags
 
 
@@ -32,27 +33,48 @@ class NodeSeries:
         return result.flatten(0, 1) if self.stacked else result
 
 
-def read_series(
-    x: Any, inputs: Any, num_nodes: int, dim: int, lags: int, input_dim: int, steps: int = 1
-) -> NodeSeries:
-    """Check a series, and the inputs for `steps` predictions beyond it, against a layer's sizes."""
-    graphs = 0
-    if not isinstance(x, Tensor | np.ndarray) and hasattr(x, "x"):
-        graphs = _count_graphs(x, num_nodes)
-        if inputs is None and input_dim:
-            inputs = getattr(x, "inputs", None)
-        x = x.x
-    x = _checked(x, "x", graphs)
-    if x.shape[-3] != num_nodes or x.shape[-1] != dim:
-        raise InputError(
-            f"x has shape {list(x.shape)}, but this model needs [..., {num_nodes}, time, {dim}]: "
-            "the axes are [..., nodes, time, dim]."
+class NodeLayer(nn.Module):
+    """A layer for series on a fixed graph: it knows their sizes, and checks each against them."""
+
+    def __init__(
+        self, num_nodes: int, dim: int, edges: Any, weight: Any, lags: int, input_dim: int
+    ) -> None:
+        super().__init__()
+        self.num_nodes = as_count(num_nodes, "num_nodes")
+        self.dim = as_count(dim, "dim")
+        self.lags = as_count(lags, "lags")
+        self.input_dim = as_count(input_dim, "input_dim", minimum=0)
+        self.graph = Graph.from_edge_index(edges, self.num_nodes, weight)
+
+    def extra_repr(self) -> str:
+        return (
+            f"num_nodes={self.num_nodes}, dim={self.dim}, edges={self.graph.num_edges}, "
+            f"lags={self.lags}, input_dim={self.input_dim}"
         )
-    check_lags(lags, x.shape[-2], lags)
-    if inputs is None and not input_dim:
-        return NodeSeries(x, None, graphs > 0)
-    if not input_dim:
-        raise InputError("inputs were given, but the model takes none. Build it with input_dim.")
+
+    def _read(self, x: Any, inputs: Any, steps: int = 1) -> NodeSeries:
+        """Check a series, and the inputs for `steps` predictions beyond it."""
+        graphs = 0
+        if not isinstance(x, Tensor | np.ndarray) and hasattr(x, "x"):
+            graphs = _count_graphs(x, self.num_nodes)
+            if inputs is None and self.input_dim:
+                inputs = getattr(x, "inputs", None)
+            x = x.x
+        x = _checked(x, "x", graphs)
+        if x.shape[-3] != self.num_nodes or x.shape[-1] != self.dim:
+            raise InputError(
+                f"x has shape {list(x.shape)}, but this model needs [..., {self.num_nodes}, time, "
+                f"{self.dim}]: the axes are [..., nodes, time, dim]."
+            )
+        check_lags(self.lags, x.shape[-2], self.lags)
+        if self.input_dim:
+            inputs = _read_inputs(inputs, x, self.input_dim, steps, graphs)
+        elif inputs is not None:
+            raise InputError("inputs were given, but the model takes none. Give it an input_dim.")
+        return NodeSeries(x, inputs, graphs > 0)
+
+
+def _read_inputs(inputs: Any, x: Tensor, input_dim: int, steps: int, graphs: int) -> Tensor:
     length = x.shape[-2] + steps - 1
     shape = [*x.shape[:-2], length, input_dim]
     if inputs is None:
@@ -66,7 +88,7 @@ def read_series(
             f"inputs has shape {list(inputs.shape)}, but it must be {shape}: "
             f"one input for each time step of x{future}."
         )
-    return NodeSeries(x, inputs[..., :length, :].to(x.dtype), graphs > 0)
+    return inputs[..., :length, :].to(x.dtype)
 
 
 def _checked(values: Any, name: str, graphs: int) -> Tensor:

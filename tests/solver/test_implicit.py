@@ -54,7 +54,7 @@ def test_prox_passes_gradcheck_with_repeated_edges_and_a_self_loop(edges):
 def test_at_zero_the_gradient_in_lam_is_the_one_from_above():
     (lam,) = leaves(0.0)
     tv_prox(torch.tensor([0.0, 1.0]), [[0], [1]], lam, [3.0])[0].backward()
-    assert lam.grad == 3
+    assert lam.grad.item() == pytest.approx(3)
 
 
 def test_at_a_kink_the_gradient_is_that_of_the_fused_side():

@@ -20,7 +20,7 @@ import torch
 from torch import Tensor
 
 from tvlds import solver
-from tvlds.graph import Graph
+from tvlds.graph.edges import Graph, as_array
 from tvlds.solver.tensor import Method
 from tvlds.solver.tensor_gram import CheckedGram
 
@@ -70,8 +70,10 @@ class _GroupSolve(torch.autograd.Function):
         ctx: Any, gram: Tensor | None, rhs: Tensor, coef: Tensor, lam: Tensor, graph: Graph
     ) -> Tensor:
         metric = rhs.new_ones(len(rhs), 1, 1) if gram is None else gram
-        arrays = [each.contiguous().numpy(force=True) for each in (metric, coef, lam, rhs)]
-        u = torch.from_numpy(solver.solve_on_groups(*arrays[:2], graph, *arrays[2:])).to(rhs)
+        found = solver.solve_on_groups(
+            as_array(metric), as_array(coef), graph, as_array(lam), as_array(rhs.contiguous())
+        )
+        u = torch.from_numpy(found).to(rhs)
         ctx.graph = graph
         ctx.save_for_backward(gram, u, coef, lam)
         return u

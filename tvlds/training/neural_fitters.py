@@ -6,7 +6,7 @@ import math
 import sys
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import lightning as L
 import torch
@@ -133,8 +133,8 @@ class HybridFitter(NetworkFitter):
         lds.set_coefficients(start.model.coefficients())
         lam = float(start.lam)
         module = self._train(hybrid, data, session, lam)
-        result = self._result("hybrid", module, lam)
-        return replace(result, model=module.best.lds, network=module.best, penalty="neural")
+        best, result = cast(Hybrid, module.best), self._result("hybrid", module, lam)
+        return replace(result, model=best.lds, network=best, penalty="neural")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,7 +164,7 @@ class ContextFitter(_NeuralFitter):
             data.num_nodes, data.dim, data.graph, lams, lags=shape.lags, bias=shape.b is not None
         )
         module = self._train(layer, data, session)
-        return self._result("context", module, float(module.best.lam.mean()))
+        return self._result("context", module, float(cast(ContextLDS, module.best).lam.mean()))
 
 
 @torch.no_grad()
