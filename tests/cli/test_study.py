@@ -122,6 +122,7 @@ def test_a_local_ray_cluster_gives_the_same_bytes(serial, tmp_path):
         ("+experiment.omega=1", "experiment.settings.omega"),
         ("experiment.cell=tvlds.nothing", "does not name a function"),
         ("experiment.grid.graph=ring", "In the cell graph=ring"),
+        ("experiment.settings.jump=0.1", "Set experiment.grid.jump"),
         ("experiment.seeds=0", "experiment.seeds is 0"),
     ],
 )

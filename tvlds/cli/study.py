@@ -85,6 +85,9 @@ def _refuse_unused_overrides(cfg: DictConfig) -> None:
         used.add("seed")
     for override in HydraConfig.get().overrides.task:
         key = override.lstrip("+~").partition("=")[0]
+        axis = key.removeprefix("experiment.settings.")
+        if axis != key and axis in (cfg.experiment.get("grid") or {}):
+            raise InputError(f"{axis} is an axis of this experiment. Set experiment.grid.{axis}.")
         if re.split(r"[./@]", key)[0] not in used:
             raise InputError(
                 f"{key} has no effect on this experiment, whose settings are under experiment.grid "
