@@ -135,6 +135,17 @@ def test_json_input_on_a_complete_graph_with_the_theoretical_lam(tmp_path):
     assert metrics["test_mse"]["tv"] == pytest.approx(metrics["test_mse"]["pooled"])
 
 
+def test_a_network_without_a_linear_part_gets_a_row_and_its_own_forecast(tmp_path):
+    source = [each for each in table(tmp_path) if each != "model=lds"]
+    options = ["model=network", "model.epochs=1", "regimes.replicates=0", "forecast.steps=2"]
+    main([f"output_dir={tmp_path}/run", *source, *options])
+    metrics = json.loads((tmp_path / "run/metrics.json").read_bytes())
+    assert list(metrics["test_mse"])[:2] == ["network", "tv"] and metrics["model"] == "tv"
+    own, tv = (pd.read_csv(tmp_path / f"run/{name}forecast.csv") for name in ("network_", ""))
+    pd.testing.assert_frame_equal(own.iloc[:, :3], tv.iloc[:, :3])
+    assert own["mean"].between(440, 560).all() and (own["mean"] != tv["mean"]).all()
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_is_a_failure_that_says_how_to_resume(tmp_path, monkeypatch, capsys, stop):
     monkeypatch.setattr(GraphLDSModule, "on_validation_start", lambda _: signal.raise_signal(stop))

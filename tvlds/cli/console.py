@@ -122,7 +122,7 @@ def describe_periods(data: NetworkDataModule) -> list[str]:
 def describe_fit(fit: Fitted) -> str:
     if "description" in fit.details:
         return f"{fit.name}: {fit.details['description']}"
-    facts = [f"λ = {fit.lam:.4g}"]
+    facts = [f"λ = {fit.lam:.4g}"] if fit.lam or fit.model else ["no penalty"]
     if fit.model is not None:
         facts.append(f"lags {fit.model.lags}")
     if "groups" in fit.details:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import json
 from pathlib import Path
@@ -71,6 +72,7 @@ def _fit_and_test(
                 fits.append(PathFitter()(data, beside))
                 log_pictures(beside.logger, fits[1], data)
             recorder = recorder if fits[0].history and fits[0].model else spare
+        gc.collect()  # a trainer is full of cycles, which hold its batches and optimizer
         console.say("Selected", *map(console.describe_fit, fits))
 
         scores = score(data, {fit.name: _predictor(fit) for fit in fits} | baselines(data))

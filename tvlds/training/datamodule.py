@@ -71,7 +71,6 @@ class NetworkDataModule(L.LightningDataModule):
         self.graph = Graph.from_edge_index(data.edge_index, self.num_nodes, data.edge_weight)
         self.splits = chronological_splits(self.x, train, val, test, buffer)
         self.transform = Transform.fit(window(self.x, self.splits.train, 1), center, scale, log)
-        self._moments: dict[tuple[str, int, bool], Moments] = {}
 
     def series(self, period: str, lags: int | None = None) -> Tensor:
         """A period in the model's units, after the `lags` steps that lead into it.
@@ -92,22 +91,20 @@ class NetworkDataModule(L.LightningDataModule):
         """The summed transitions of a period, by default with the module's lags and bias."""
         lags = self.lags if lags is None else lags
         bias = self.bias if bias is None else bias
-        if (period, lags, bias) not in self._moments:
-            if (entries := self.num_nodes * (lags * self.dim + bias) ** 2) > MAX_GRAM_ENTRIES:
-                raise InputError(
-                    f"With {lags:,} lags of {self.dim} variables, the statistics of "
-                    f"{self.num_nodes:,} nodes would take {8e-9 * entries:,.0f} GB. Use fewer lags."
-                )
-            series = self.series(period, lags)
-            moments = series_moments(series, lags, bias) if series.shape[1] > lags else None
-            if moments is None or not moments.count.any():
-                raise InputError(
-                    f"No node has {lags + 1} complete steps in a row in the {PERIODS[period]} "
-                    f"period, so nothing there can be predicted from {lags} lags. "
-                    "Use fewer lags or a longer period."
-                )
-            self._moments[period, lags, bias] = moments
-        return self._moments[period, lags, bias]
+        if (entries := self.num_nodes * (lags * self.dim + bias) ** 2) > MAX_GRAM_ENTRIES:
+            raise InputError(
+                f"With {lags:,} lags of {self.dim} variables, the statistics of "
+                f"{self.num_nodes:,} nodes would take {8e-9 * entries:,.0f} GB. Use fewer lags."
+            )
+        series = self.series(period, lags)
+        moments = series_moments(series, lags, bias) if series.shape[1] > lags else None
+        if moments is None or not moments.count.any():
+            raise InputError(
+                f"No node has {lags + 1} complete steps in a row in the {PERIODS[period]} period, "
+                f"so nothing there can be predicted from {lags} lags. "
+                "Use fewer lags or a longer period."
+            )
+        return moments
 
     def new_model(self, lags: int | None = None, bias: bool | None = None) -> GraphLDS:
         """An unfitted float64 model that suits this data."""
