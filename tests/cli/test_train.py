@@ -38,6 +38,12 @@ def table(folder, spoil_from=None):
     return ["data=table", "model=lds", *files, "graph.k=2", *split]
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes longer than a small fit."""
+    monkeypatch.setattr("tvlds.cli.run.log_pictures", lambda *_: None)
+
+
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
     directory = tmp_path_factory.mktemp("simulated")
@@ -74,6 +80,7 @@ def test_tensorboard_has_the_path_the_pictures_and_the_hyperparameters(simulated
     assert b"model/num_lams" in events.PluginTagToContent("hparams")["_hparams_/experiment"]
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_saved_config_repeats_the_run(simulated, tmp_path, monkeypatch):
     directory, metrics = simulated
     monkeypatch.chdir(tmp_path)
@@ -90,6 +97,7 @@ def test_an_earlier_run_is_not_overwritten_unasked(simulated, capsys):
     assert before == {file: file.read_bytes() for file in directory.rglob("*") if file.is_file()}
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_table_gives_a_forecast_under_its_names_dates_and_units(tmp_path):
     run(tmp_path / "run", *table(tmp_path))
     written = pd.read_csv(tmp_path / "run/forecast.csv", dtype={"node": str})
@@ -103,6 +111,7 @@ def test_a_table_gives_a_forecast_under_its_names_dates_and_units(tmp_path):
 
 
 @pytest.mark.parametrize(("spoil_from", "options"), [(85, []), (70, ["model.lam=0.5"])])
+@pytest.mark.usefixtures("no_pictures")
 def test_neither_test_nor_validation_leaks_into_the_fit(tmp_path, spoil_from, options):
     """Validation may choose λ and do nothing else, so there λ is held fixed."""
     errors, models = [], []
@@ -116,6 +125,7 @@ def test_neither_test_nor_validation_leaks_into_the_fit(tmp_path, spoil_from, op
     assert torch.equal(clean.transform.scale, spoiled.transform.scale)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_another_penalty_is_tested_beside_tv_in_each_job_of_a_sweep(tmp_path):
     options = ["data.nodes=9", "model.lam=0.3", "penalty=tv,laplacian"]
     main(["-m", f"output_dir={tmp_path}", *QUICK, *options])
@@ -135,6 +145,7 @@ def test_json_input_on_a_complete_graph_with_the_theoretical_lam(tmp_path):
     assert metrics["test_mse"]["tv"] == pytest.approx(metrics["test_mse"]["pooled"])
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_network_without_a_linear_part_gets_a_row_and_its_own_forecast(tmp_path):
     source = [each for each in table(tmp_path) if each != "model=lds"]
     options = ["model=network", "model.epochs=1", "regimes.replicates=0", "forecast.steps=2"]
@@ -163,6 +174,7 @@ def test_a_signal_is_a_failure_that_says_how_to_resume(tmp_path, monkeypatch, ca
         ("table", "brittany_weather_2014.csv", "brittany_stations.csv", 43),
     ],
 )
+@pytest.mark.usefixtures("no_pictures")
 def test_real_files_split_evenly_and_beat_persistence(
     shared_data, tmp_path, kind, path, stations, nodes
 ):
