@@ -1,58 +1,56 @@
 """`tune` against the paper's five estimators, over the paper's synthetic grid.
 
-    python benchmarks/tune_synthetic.py --seeds 15 --results runs/tune_synthetic.jsonl
+    for name in topology length nodes; do python train.py -m experiment=$name; done
+    python benchmarks/tune_synthetic.py runs
 
-Seeds start at 100; `tune` was developed on seeds from 1000. Each trial is appended to the results
-file, so a run resumes, and `--report` prints the tables for the seeds that are complete.
+The five estimators' errors and λs are read from those experiments' results, and `tune` is run on
+the same trials. It was developed on seeds from 1000. Each trial is appended to tune.jsonl, so a run
+resumes, and the tables cover the seeds that are complete.
 """
 
 import argparse
 import json
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from omegaconf import OmegaConf
-from tune_common import (
-    cell,
-    only,
-    paper_estimates,
-    parameter_error,
-    ratio_of_means,
-    show,
-    timed,
-    tuned,
-    verdict,
-)
+from tune_common import cell, only, parameter_error, ratio_of_means, show, timed, tuned, verdict
 
 import tvlds
+from tvlds.fitting import make_solver
+from tvlds.moments import series_moments
 from tvlds.studies.synthetic import draw_trial
 
-EXPERIMENTS = Path(__file__).parents[1] / "configs" / "experiment"
 KEYS = ["graph", "signal", "num_nodes", "jump", "train"]
+DEFAULTS = {"signal": "piecewise", "num_nodes": 64, "jump": 0.5, "train": 10}
 PAPER = ["tv", "laplacian", "group_lasso", "ols", "pooled"]
-FIRST_SEED = 100
-ABLATED_SEEDS = 2
+ABLATED_SEEDS = 3  # Each cell is ablated and timed once, on one of these.
 
 
-def cells():
-    """The distinct cells of the experiments topology, length and nodes."""
-    common = OmegaConf.load(EXPERIMENTS / "common" / "synthetic.yaml").experiment
-    found = []
-    for name in ("topology", "length", "nodes"):
-        axes = {**common.grid, **OmegaConf.load(EXPERIMENTS / f"{name}.yaml").experiment.grid}
-        found += product(*(axes.get(key) or [common.settings[key]] for key in KEYS))
-    return [dict(zip(KEYS, values, strict=True)) for values in dict.fromkeys(found)]
+def paper_results(folder):
+    """Errors and λs by method, with a row for each distinct trial."""
+    tables = [
+        pd.read_csv(folder / name / "results.csv") for name in ("topology", "length", "nodes")
+    ]
+    table = pd.concat([each.assign(**DEFAULTS | dict(each)) for each in tables])
+    table = table.drop_duplicates(["seed", *KEYS, "method"])
+    return table.pivot(index=["seed", *KEYS], columns="method", values=["parameter_mse", "lam"])
 
 
-def run_trial(settings, seed, ablate):
-    trial = draw_trial(**settings, seed=seed)
-    data = trial.train, trial.graph, trial.val
-    estimates = paper_estimates(PAPER, trial.train, trial.val, trial.graph)
+def run_trial(settings, paper, ablate):
+    trial = draw_trial(**settings)
+    data, estimates = (trial.train, trial.graph, trial.val), {}
+    train = series_moments(trial.train)
+    both = train + series_moments(trial.val)
+    for method in ("tv", "laplacian"):
+        solution = make_solver(method, both, trial.graph).solve(paper["lam", method])
+        estimates[f"{method} refitted"] = solution.check().coef
     estimates["tune"], seconds = timed(tuned, *data)
-    row = {**settings, "seed": seed, "larger": estimates["tune"].shape != trial.A.shape}
+    row = settings | paper["parameter_mse"][PAPER].to_dict()
+    row["larger"] = estimates["tune"].shape != trial.A.shape
     if ablate:
+        again = tvlds.fit(train, trial.graph, paper["lam", "tv"]).A.numpy()
+        assert np.isclose(trial.parameter_mse(again), row["tv"], rtol=1e-3), "not the same trial"
         row["paths"] = seconds / timed(tvlds.fit_path, trial.train, trial.graph)[1]
         known = {"lags": 1, "bias": False}
         estimates["tune, given lags and bias"] = tuned(*data, **known)
@@ -74,23 +72,32 @@ def geometric(table, method):
         means = part.groupby(KEYS)[[method, "tv"]].mean()
         return np.exp(np.log(means[method] / means["tv"]).mean())
 
-    table = table.dropna(subset=method)
     left_out = [estimate(table[table.seed != seed]) for seed in table.seed.unique()]
     return estimate(table), np.std(left_out) * (len(left_out) - 1) ** 0.5
 
 
-def report(table):
-    table = table[table.groupby("seed").seed.transform("size") == len(cells())]
-    ablated = table.dropna(subset="paths")
-    methods = [name for name in table if name not in (*KEYS, "seed", "larger", "paths")]
-    for part, names in (
-        (table, [name for name in methods if table[name].notna().all()]),
-        (ablated, [name for name in methods if name.startswith(("tv ", "tune", "…"))]),
-    ):
-        show(
-            f"Parameter error ÷ TV's: {len(cells())} cells, {part.seed.nunique()} seeds",
-            [{"estimator": name, "ratio": cell(*geometric(part, name))} for name in names],
-        )
+def ablation(table):
+    """Geometric means over single trials. Their errors treat the trials as independent."""
+    rows = []
+    for name in (each for each in table if each.startswith(("tv ", "tune", "…"))):
+        row = {"estimator": name}
+        for reference in ("tv", "tune"):
+            logs = np.log(table[name] / table[reference])
+            row[f"÷ {reference}"] = cell(np.exp(logs.mean()), np.exp(logs.mean()) * logs.sem())
+        rows.append(row)
+    show(f"Ablation: {len(table)} trials", rows)
+
+
+def report(table, cells):
+    table = table[table.groupby("seed").seed.transform("size") == cells]
+    show(
+        f"Parameter error ÷ TV's: {cells} cells, {table.seed.nunique()} seeds",
+        [
+            {"estimator": name, "ratio": cell(*geometric(table, name))}
+            for name in (*PAPER[1:], "tv refitted", "laplacian refitted", "tune")
+        ],
+    )
+    ablation(table.dropna(subset="paths"))
     for key in ("graph", "signal", "train", "jump", "num_nodes"):
         parts = table.groupby(key, sort=False)
         show(f"By {key}", [{value: cell(*geometric(part, "tune"), 2) for value, part in parts}])
@@ -105,7 +112,7 @@ def report(table):
     above = sum(ratio > 1.05 for ratio, _ in rows)
     show("The cells least in favour of tune", [row for _, row in rows[: above + 3]])
 
-    overall, paths = geometric(table, "tune")[0], ablated.groupby(KEYS).paths.mean()
+    overall, paths = geometric(table, "tune")[0], table.paths.dropna()
     print(f"\nMore lags or a bias were chosen in {table.larger.sum()} of {len(table)} trials.")
     print(f"At most 0.6 of TV's error: {overall:.3f}, {verdict(overall <= 0.6)}")
     print(f"No cell 5% above the best of five: {above} are, {verdict(not above)}")
@@ -117,27 +124,26 @@ def report(table):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=15)
-    parser.add_argument("--skip", type=int, default=0, help="seeds left to another process")
-    parser.add_argument("--results", type=Path, default=Path("runs/tune_synthetic.jsonl"))
-    parser.add_argument("--report", action="store_true", help="compute nothing new")
+    parser.add_argument("folder", type=Path, help="holds the three experiments' output folders")
+    parser.add_argument("--seeds", type=int, nargs="*", help="compute only these, or none")
     arguments = parser.parse_args()
-    results = arguments.results
-    results.parent.mkdir(parents=True, exist_ok=True)
+    paper, results = paper_results(arguments.folder), arguments.folder / "tune.jsonl"
     results.touch()
 
     def saved():
         return [json.loads(line) for line in results.read_text().splitlines()]
 
-    if not arguments.report:
-        run_trial(cells()[-1] | {"num_nodes": 25, "train": 64}, 1000, ablate=True)  # compiles
-        done = {tuple(row[key] for key in (*KEYS, "seed")) for row in saved()}
-        for index, settings in product(range(arguments.skip, arguments.seeds), cells()):
-            if (*settings.values(), FIRST_SEED + index) not in done:
-                row = run_trial(settings, FIRST_SEED + index, index < ABLATED_SEEDS)
+    warm = tvlds.simulate(length=50, seed=1000)  # Compile before anything is timed.
+    tuned(warm.x, warm.edge_index), tvlds.fit_path(warm.x, warm.edge_index)
+    done = {tuple(row[key] for key in paper.index.names) for row in saved()}
+    for seed, trials in paper.groupby("seed"):
+        for index, (values, row) in enumerate(trials.iterrows()):
+            if values not in done and (arguments.seeds is None or seed in arguments.seeds):
+                settings = dict(zip(paper.index.names, values, strict=True))
+                row = run_trial(settings, row, ablate=index % ABLATED_SEEDS == seed)
                 with results.open("a") as file:
                     file.write(json.dumps(row) + "\n")
-    report(pd.DataFrame(saved()))
+    report(pd.DataFrame(saved()), len(trials))
 
 
 if __name__ == "__main__":

@@ -25,51 +25,65 @@ class Backfit:
 
     def __init__(self, train: Regression, shared: dict[Pooled, float], bias: bool) -> None:
         self.train, self.shared = train, shared
-        sets, nodes, width = train.cross.shape
-        states = range(min(train.lags, VARYING_LAGS) * train.dim)
-        self.features = sorted(states, key=lambda feature: feature != train.variable)
-        self._means = (
-            train.means(_own_level(shared)) if bias else np.zeros((sets, nodes, width - 1))
-        )
-        gram = train.gram[..., :-1, :-1].sum(1)
-        products = train.gram[..., -1, :-1].mT @ self._means
-        squares = self._means.mT @ (train.count[..., None] * self._means)
-        centred = gram - products - products.mT + squares
-        basis = np.eye(width - 1)[self.features]
-        self._slopes = orthogonalise(centred, basis, np.einsum("sjj->sj", gram))[0]
+        states = min(train.lags, VARYING_LAGS) * train.dim
+        self._columns = np.append(np.arange(states), -1)
+        self.features = sorted(range(states), key=lambda feature: feature != train.variable)
+        recent = train.columns(self._columns)
+        self._means = recent.means(_own_level(shared)) * bias
+        gram = recent.gram[..., :-1, :-1].sum(1)
+        products = recent.gram[..., -1, :-1].mT @ self._means
+        squares = self._means.mT @ (recent.count[..., None] * self._means)
+        centred, size = gram - products - products.mT + squares, np.einsum("sjj->sj", gram)
+        self._slopes = orthogonalise(centred, np.eye(states)[self.features], size)[0]
         self.features += [-1] * bias
-        self.deviations = np.zeros((len(self.features), sets, nodes))
-        self.offset = np.zeros(train.cross.shape)
-        self.refit_shared()
+        self.deviations = np.zeros((len(self.features), *train.energy.shape))
+        self._offset = np.zeros(recent.cross.shape)
+        self._common = fit_average(train, shared)
+        self._rest = self.rest(train)
+
+    @property
+    def offset(self) -> np.ndarray:
+        """The deviations as coefficients, [sets, nodes, features]."""
+        offset = np.zeros(self._common.shape)
+        offset[..., self._columns] = self._offset
+        return offset
 
     @property
     def coef(self) -> np.ndarray:
-        """[sets, nodes, features]"""
         return self._common + self.offset
 
     def refit_shared(self) -> None:
         self._common = fit_average(self.train.residual(self.offset), self.shared)
+        self._rest = self.rest(self.train)
 
-    def along(self, index: int, row: Regression) -> tuple[np.ndarray, np.ndarray]:
-        """g and c such that the deviation a adds g a² − 2 c a to each node's error on `row`."""
+    def rest(self, row: Regression) -> Regression:
+        """What the shared part leaves of `row`, on the features that may vary."""
+        return row.residual(self._common).columns(self._columns)
+
+    def errors(self, rest: Regression) -> np.ndarray:
+        """The squared errors, [sets, nodes]."""
+        return rest.residual(self._offset).energy
+
+    def along(self, index: int, rest: Regression) -> tuple[np.ndarray, np.ndarray]:
+        """g and c such that the deviation a adds g a² − 2 c a to each node's squared error."""
         direction = self._direction(index)
-        image = times(row.gram, direction)
-        g = times(image[..., None, :], direction)[..., 0]
-        c = (row.cross * direction - image * self.coef).sum(-1) + g * self.deviations[index]
-        informed = g > ROUNDING * np.einsum("sljj,slj->sl", row.gram, direction**2)
+        image = times(rest.gram, direction)
+        g = (image * direction).sum(-1)
+        c = (rest.cross * direction - image * self._offset).sum(-1) + g * self.deviations[index]
+        informed = g > ROUNDING * np.einsum("sljj,slj->sl", rest.gram, direction**2)
         return g * informed, c * informed
 
     def problem(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """`along` on the training sets, without the constant, which belongs to the shared part."""
-        g, c = self.along(index, self.train)
+        g, c = self.along(index, self._rest)
         return g, c - g * ratio(c.sum(1), g.sum(1))[:, None]
 
     def set(self, index: int, deviation: np.ndarray) -> None:
-        self.offset += (deviation - self.deviations[index])[..., None] * self._direction(index)
+        self._offset += (deviation - self.deviations[index])[..., None] * self._direction(index)
         self.deviations[index] = deviation
 
     def _direction(self, index: int) -> np.ndarray:
-        direction = np.zeros(self.offset.shape)
+        direction = np.zeros(self._offset.shape)
         if self.features[index] < 0:
             direction[..., -1] = 1
         else:

@@ -129,7 +129,7 @@ def _combine(members: np.ndarray, rows: list[Regression]) -> list[Regression]:
 
 
 def _end_to_end(x: np.ndarray) -> np.ndarray:
-    """[..., nodes, time, dim] as one series [nodes, time, dim], with a gap after each trajectory."""
+    """[..., nodes, time, dim] as [nodes, time, dim], with a gap after each trajectory."""
     nodes, steps, dim = x.shape[-3:]
     trajectories = int(np.prod(x.shape[:-3]))
     joined = np.full((nodes, trajectories, steps + 1, dim), np.nan)

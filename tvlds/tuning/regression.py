@@ -57,13 +57,20 @@ class Regression:
         return (self.cross.shape[-1] - 1) // self.dim
 
     def means(self, own: float) -> np.ndarray:
-        """Mean state features, [sets, nodes, features − 1]: the network's at 0, each node's at 1."""
+        """Mean state features, [sets, nodes, features − 1]: from the network's to a node's own."""
         sums, count = self.gram[..., -1, :-1], self.count[..., None]
         overall = ratio(sums.sum(1, keepdims=True), count.sum(1, keepdims=True))
         return overall + own * ratio(sums - count * overall, count)
 
     def take(self, sets: slice) -> Regression:
         return replace(self, gram=self.gram[sets], cross=self.cross[sets], energy=self.energy[sets])
+
+    def columns(self, features: np.ndarray) -> Regression:
+        """The regression on some of the features, given in their order."""
+        if len(features) == self.cross.shape[-1]:
+            return self
+        gram = self.gram[..., features[:, None], features]
+        return replace(self, gram=np.ascontiguousarray(gram), cross=self.cross[..., features])
 
     def residual(self, coef: np.ndarray) -> Regression:
         """The regression for what `coef`, [sets, nodes, features], leaves unexplained."""

@@ -75,7 +75,7 @@ class Search:
     def _share(
         self, levels: list[str], orders: list[int], pilot: Variation | None = None
     ) -> list[dict[Pooled, float]]:
-        """Stack pooled models. The halves count as much as the blocks: they show levels drifting."""
+        """Stack pooled models. The halves count as much as the blocks: they reveal drift."""
         models, chosen = shared.candidates(levels, orders), []
         for row, split in enumerate(self.folds.splits(orders[-1])):
             if pilot:

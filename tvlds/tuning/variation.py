@@ -10,6 +10,7 @@ from scipy.special import betaincinv, expit, softmax
 from tvlds.tuning.backfit import Backfit
 from tvlds.tuning.folds import BLOCKS, Split
 from tvlds.tuning.plan import RowPlan
+from tvlds.tuning.regression import Regression
 from tvlds.tuning.shared import Pooled
 from tvlds.tuning.smoothers import Smoother, Smoothing
 
@@ -54,9 +55,10 @@ class Variation:
     def sweep(self, kinds: Sequence[str]) -> None:
         """Choose among smoothers of these kinds for each coefficient in turn, given the others."""
         for row, (state, plan) in enumerate(zip(self.states, self.rows, strict=True)):
+            rest = state.rest(self.splits[row].held)
             for index, feature in enumerate(state.features if self.smoothing.nodes > 1 else []):
                 plan.varying.pop(feature, None)
-                if weights := self._smooth(row, index, kinds):
+                if weights := self._smooth(row, index, rest, kinds):
                     plan.varying[feature] = weights
             state.refit_shared()
 
@@ -68,7 +70,9 @@ class Variation:
         self._evidence[row, index] = evidence
         return float(expit(evidence + np.log(prior / (1 - prior))))
 
-    def _smooth(self, row: int, index: int, kinds: Sequence[str]) -> dict[Smoother, float]:
+    def _smooth(
+        self, row: int, index: int, rest: Regression, kinds: Sequence[str]
+    ) -> dict[Smoother, float]:
         """Weigh the smoothers of one direction, and move the row's state to their average."""
         state, held = self.states[row], self.splits[row].held
         state.set(index, np.zeros(held.energy.shape))
@@ -76,7 +80,7 @@ class Variation:
         information = float(g[BLOCKS].mean())
         if not information > 0:
             return {}
-        held_g, held_c = (each[BLOCKS] for each in state.along(index, held))
+        held_g, held_c = (each[BLOCKS] for each in state.along(index, rest))
 
         def gain(field: np.ndarray) -> float:
             return float(np.vdot(field[BLOCKS], 2 * held_c - held_g * field[BLOCKS]))
@@ -84,7 +88,7 @@ class Variation:
         linear = self.smoothing.laplacian_grid(information)
         fields = dict(zip(linear, self.smoothing.laplacian(linear, g, c), strict=True))
         gains = {each: gain(field) for each, field in fields.items()}
-        error = held.residual(state.coef).energy[BLOCKS].sum()
+        error = state.errors(rest)[BLOCKS].sum()
         variance = held.take(BLOCKS).variance(error - max(0, *gains.values()))
         unit = TEMPERATURE * variance
         # Noise that neighbours share looks like variation, so it weakens the evidence.
