@@ -11,7 +11,9 @@ from torch import Tensor
 from tvlds.arguments import as_lam, as_real, check_finite
 from tvlds.errors import InputError
 from tvlds.graph import Graph
+from tvlds.graph.edges import as_array
 from tvlds.solver.implicit import ExactSolution, WellPosed
+from tvlds.solver.proximal import chain_prox, lists_a_chain
 from tvlds.solver.tensor import Method, precise
 
 
@@ -97,8 +99,15 @@ def tv_prox(
         raise InputError("y is a single number, but it must have shape [nodes, ...].")
     if not y.is_cpu or method != Method():  # Otherwise the solver checks y as it reads it.
         check_finite(y, "y")
-    graph = Graph.from_edge_index(edge_index, len(y), edge_weight)
     lam = as_lam(lam, y.shape[1:])
+    plain = y.is_cpu and method == Method() and not (y.requires_grad or lam.requires_grad)
+    if plain and edge_weight is None and y.numel() and lists_a_chain(edge_index, len(y)):
+        direct = chain_prox(
+            y.double().reshape(len(y), -1).numpy(), as_array(lam).astype(float).ravel()
+        )
+        if direct.converged:
+            return _result(torch.from_numpy(direct.coef).reshape(y.shape), y, give_tensor)
+    graph = Graph.from_edge_index(edge_index, len(y), edge_weight)
     if not y.numel():
         return _result(y.clone(), y, give_tensor)
     rows = precise(y).reshape(len(y), -1, 1)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from oracles import clarabel_fit
 
+import tvlds
 from tvlds.graph import Graph, topologies
 from tvlds.solver import prox, proximal
 
@@ -26,3 +27,14 @@ def test_a_ramp_too_smooth_for_the_direct_method():
     result = prox(y, Graph.from_edge_index(topologies.chain(3000), 3000), lam).check().coef
     level = 499 / 2 + lam[0] / 500
     np.testing.assert_allclose(result[..., 0], y.clip(level, 2999 - level), rtol=1e-9)
+
+
+def test_a_chain_gives_the_same_step_however_it_is_listed():
+    y, edges = np.random.default_rng(1).normal(size=(40, 2, 3)), topologies.chain(40)
+    lam = np.array([0.0, 0.5, 4.0])
+    assert proximal.lists_a_chain(edges, 40) and not proximal.lists_a_chain(edges[:, ::-1], 40)
+    general = tvlds.tv_prox(y, edges[:, ::-1], lam, tol=1e-11)
+    np.testing.assert_allclose(tvlds.tv_prox(y, edges, lam), general, atol=1e-9)
+    y[17] = np.nan
+    with pytest.raises(ValueError, match="17"):
+        tvlds.tv_prox(y, edges, lam)

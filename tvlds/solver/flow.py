@@ -68,7 +68,7 @@ def route_on_forest(network: Network, nodes: np.ndarray, room: float, scratch: S
             for arc in range(start[node], start[node + 1]):
                 other, capacity = head[arc], lam * weight[arc]
                 mark = depth[other]
-                joins = (mark == UNSEEN) & (capacity - abs(flow[arc]) > min(room, 0.25 * capacity))
+                joins = (mark == UNSEEN) & (capacity - abs(flow[arc]) > min(room, 0.02 * capacity))
                 depth[other] = mark + joins * (OUTSIDE - UNSEEN)
                 queue[Index(found)], link[Index(found)] = other, arc
                 found += joins
@@ -148,7 +148,7 @@ def _push(network: Network, sign: float, count: int, scratch: Scratch) -> None:
     for place in range(count - 1, -1, -1):
         queue[waiting] = alive[place]
         waiting += sign * excess[alive[place]] > 0
-    back, budget = waiting, 3 * count  # Arcs read to relabel, before a new wave is cheaper.
+    back, budget = waiting, 2 * count  # Arcs read to relabel, before a new wave is cheaper.
     while waiting > 0:
         node = queue[front]
         front = front + 1 if front < count else 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from tvlds.errors import InputError
 from tvlds.graph import Graph
+from tvlds.graph.edges import as_array
 from tvlds.solver.checks import checked_lam
 from tvlds.solver.runtime import kernel, run_tasks
 from tvlds.solver.solution import Solution
@@ -49,6 +50,22 @@ def chain_prox(y: np.ndarray, lam: np.ndarray, weight: np.ndarray | None = None)
     return Solution(result.T[:, :, None], kkt, kkt <= TOL, 1)
 
 
+def lists_a_chain(edge_index: Any, nodes: int) -> bool:
+    """Whether the edges are exactly (0, 1), (1, 2), ...: cheaper to ask than to build a Graph."""
+    index = as_array(edge_index)
+    if index.shape != (2, nodes - 1) or index.dtype != np.int64:
+        return False
+    return bool(_counts_up(np.require(index, requirements="CW")))
+
+
+@kernel
+def _counts_up(index: np.ndarray) -> bool:
+    wrong = 0
+    for edge in range(index.shape[1]):
+        wrong |= (index[0, edge] ^ edge) | (index[1, edge] ^ (edge + 1))
+    return wrong == 0
+
+
 @kernel
 def _taut_string(y: np.ndarray, lam: float, weight: np.ndarray, result: np.ndarray) -> float:
     """Fill `result` and return its relative KKT residual. An empty `weight` means ones.
@@ -70,26 +87,29 @@ def _taut_string(y: np.ndarray, lam: float, weight: np.ndarray, result: np.ndarr
             capacity = 0.0 if node == last else lam * weight[node] if len(weight) else lam
             share = 1.0 / length
             least, most = (total - capacity) * share, (total + capacity) * share
-            if least > high or most < low or node == last:
+            if (least > high) | (most < low) | (node == last):
                 break
             low_at = node if least >= low else low_at
             high_at = node if most <= high else high_at
             low, high = max(low, least), min(high, most)
             node += one
         rises = least > high
-        if rises or most < low:
-            end, step = (high_at, high) if rises else (low_at, low)
-            outflow = (lam * weight[end] if len(weight) else lam) * (-1.0 if rises else 1.0)
+        if rises | (most < low):  # Which of the two is a coin toss, so it is not a branch.
+            end, step = low_at ^ (low_at ^ high_at) * np.uint64(rises), (low, high)[np.intp(rises)]
+            outflow = (lam * weight[end] if len(weight) else lam) * (1.0 - 2.0 * rises)
         else:
             end, step, outflow = last, least, 0.0
         value, flow = base + step, inflow
         for place in range(begin, end + one):
             result[place] = value
             flow += y[place] - value
-        worst = max(worst, abs(flow - outflow) / np.float64(end + one - begin))
+        if not abs(flow - outflow) <= worst * np.float64(end + one - begin):
+            worst = abs(flow - outflow) / np.float64(end + one - begin)
+            if not np.isfinite(worst):
+                return np.inf
         size = max(size, abs(base) + abs(step))
         budget -= np.int64(node - begin)
-        if budget < 0 or not np.isfinite(flow):
+        if budget < 0:
             return np.inf
         begin, inflow = end + one, outflow
     return worst / size if size > 0 else 0.0

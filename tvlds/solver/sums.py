@@ -5,7 +5,7 @@ import numpy as np
 from tvlds.solver.runtime import fast_kernel, run_tasks, thread_count
 
 # Transitions are copied in blocks of this many, small enough to stay in the first-level cache.
-BLOCK = 256
+BLOCK = 512
 TASK_SIZE = 4_000_000
 
 
@@ -51,44 +51,43 @@ def _add(
     count: np.ndarray,
 ) -> bool:
     nodes, steps, dim = x.shape
-    features = gram.shape[1]
+    features, states, input_dim = gram.shape[1], lags * dim, inputs.shape[2]
     width = features + dim
     block = np.empty((width, BLOCK))  # Rows: the regressors, then the targets.
-    complete = np.empty(BLOCK)
     infinite = False
     for node in range(nodes):
-        for begin in range(lags, steps, BLOCK):
-            length = min(BLOCK, steps - begin)
-            for t in range(length):
-                complete[t] = 1.0
-            for j in range(width):
-                if j < lags * dim or j >= features:
-                    source, stride = x[node].reshape(-1), dim
-                    first = begin * dim + (
-                        j - features if j >= features else j % dim - (j // dim + 1) * dim
+        for begin in range(np.uint64(lags), np.uint64(steps), np.uint64(BLOCK)):
+            length = min(np.uint64(BLOCK), np.uint64(steps) - begin)
+            for i in range(dim):
+                for t in range(length):
+                    block[features + i, t] = x[node, begin + t, i]
+            for j in range(states):  # Each lag is the one before it, a step later.
+                newer = j - dim if j >= dim else features + j
+                block[j, 0] = x[node, np.int64(begin) - 1 - j // dim, j % dim]
+                for t in range(np.int64(length) - 1):
+                    block[j, t + 1] = block[newer, t]
+            for j in range(states, features):
+                for t in range(length):
+                    is_input = j - states < input_dim
+                    block[j, t] = (
+                        inputs[node, np.int64(begin + t) - 1, j - states] if is_input else 1.0
                     )
-                elif j < lags * dim + inputs.shape[2]:
-                    source, stride = inputs[node].reshape(-1), inputs.shape[2]
-                    first = (begin - 1) * stride + j - lags * dim
-                else:
-                    for t in range(length):
-                        block[j, t] = 1.0
-                    continue
-                for t in range(length):
-                    block[j, t] = source[np.uint64(first + t * stride)]
-                for t in range(length):
-                    complete[t] = complete[t] if abs(block[j, t]) < np.inf else 0.0
-            found = 0.0
-            for t in range(length):
-                found += complete[t]
-            count[node] += found
-            if found < length:
+
+            probe = 0.0
+            for j in range(width):
+                for t in range(length if j >= states else np.uint64(1)):
+                    probe += block[j, t]
+            count[node] += length
+            for t in range(np.uint64(0) if abs(probe) < np.inf else length):
+                complete = True
                 for j in range(width):
-                    for t in range(length):
-                        block[j, t] = block[j, t] if complete[t] > 0 else 0.0
-                for t in range(begin - lags, begin + length):
-                    for i in range(dim):
-                        infinite |= abs(x[node, t, i]) == np.inf
+                    complete &= abs(block[j, t]) < np.inf
+                    infinite |= abs(block[j, t]) == np.inf
+                if not complete:
+                    count[node] -= 1
+                    for j in range(width):
+                        block[j, t] = 0.0
+
             for j in range(width):
                 for k in range(min(j, features) + 1):
                     other = k if k < features else j

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --constraint constraints.txt
+
+.PHONY: run test bench
+
+# Train on a simulated network. Overrides go in ARGS: make run ARGS="data.nodes=400"
+run: $(VENV)/.run
+	$(BIN)/python train.py $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest -q -n 2
+
+# make bench ARGS="--data FOLDER"
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/solver $(ARGS)
+
+$(VENV)/.run: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
+	$(INSTALL) --editable ".[$*]"
+	touch $@

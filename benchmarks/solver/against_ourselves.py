@@ -1,0 +1,103 @@
+"""How the cost grows with nodes, length and threads, and what starting up costs."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+from cases import make_case, table_head, table_row, threads, timed
+
+from tvlds.moments import series_moments
+
+SIDES = (100, 316, 1000)
+FIRST_FIT = """
+import time, numpy, torch, torch_geometric
+start = time.perf_counter()
+import tvlds
+x, edges = numpy.random.default_rng(0).normal(size=(3, 10, 2)), [[0, 1], [1, 2]]
+tvlds.fit(x, edges, 0.1)
+print(time.perf_counter() - start)
+tvlds.fit_path(x, edges)
+print(time.perf_counter() - start)
+"""
+
+
+def _one_size(side: int) -> tuple[float, float]:
+    """Seconds for a whole path, its range included, and megabytes above those at rest."""
+    make_case("grid", 16, 2).lams()
+    at_rest = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    case = make_case("grid", side**2, 2)
+
+    def walk() -> None:
+        solver = case.solver()
+        for lam in np.geomspace(*solver.lam_range(), 50):
+            solver.solve(lam).check()
+
+    with threads(2):
+        seconds, _ = timed(walk)
+    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - at_rest) / 1024
+
+
+def scaling(options: Namespace) -> None:
+    """A 50-λ path on square grids, d = 2, two threads, each size in a process of its own."""
+    table_head("Nodes", "Time", "× previous", "Memory", "× previous")
+    results: list[tuple[float, float]] = []
+    for side in SIDES:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            results.append(pool.submit(_one_size, side).result())
+        seconds, megabytes = results[-1]
+        growth = [f"{r:.1f}" for r in np.divide(*results[:-3:-1])] if results[1:] else ["", ""]
+        table_row(f"{side**2:,}", f"{seconds:.2f} s", growth[0], f"{megabytes:,.0f} MB", growth[1])
+    if options.figure:
+        _draw(np.square(SIDES), np.array(results), options.figure)
+
+
+def _draw(nodes: np.ndarray, results: np.ndarray, path: os.PathLike) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    labels = ("seconds for a 50-λ path", "peak memory, MB")
+    for axes, values, label in zip(figure.subplots(1, 2), results.T, labels, strict=True):
+        axes.loglog(nodes, values, "o-", label="measured")
+        axes.loglog(nodes, values[0] * nodes / nodes[0], ":", color="grey", label="linear")
+        axes.set(xlabel="nodes of a square grid", ylabel=label)
+        axes.legend(frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def length(options: Namespace) -> None:
+    """A plain pass is one NumPy sum over the series."""
+    table_head("T", "Statistics", "Plain passes", "50-λ path")
+    for steps in (10, 100, 1000, 10_000):
+        x = np.random.default_rng(0).normal(size=(2500, steps + 1, 2))
+        plain, sums = (timed(work, repeats=9)[0] for work in (x.sum, partial(series_moments, x)))
+        case = make_case("grid", 2500, 2, steps=steps)
+        path, _ = timed(partial(case.path, case.lams()))
+        table_row(f"{steps:,}", f"{1e3 * sums:.2f} ms", f"{sums / plain:.1f}", f"{path:.2f} s")
+
+
+def two_threads(options: Namespace) -> None:
+    table_head("Graph of 10,000 nodes", "d", "One thread", "Two threads", "× faster")
+    for topology, dim in (("5 neighbours", 2), ("grid", 2), ("chain", 2), ("grid", 5)):
+        case = make_case(topology, 10_000, dim)
+        walk = partial(case.path, case.lams())
+        one, _ = timed(walk, budget=5, wall=True)
+        with threads(2):
+            two, _ = timed(walk, budget=5)
+        table_row(topology, dim, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
+
+
+def startup(options: Namespace) -> None:
+    """In a new process that has imported torch and PyG."""
+    table_head("Cache", "`import tvlds` and a first `fit`", "and a first `fit_path`")
+    with tempfile.TemporaryDirectory() as cache:
+        for state in ("empty", "warm"):
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            output = subprocess.check_output([sys.executable, "-c", FIRST_FIT], env=environment)
+            table_row(state, *(f"{float(seconds):.2f} s" for seconds in output.split()))
