@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class Moments:
     cross: Tensor
     energy: Tensor
     count: Tensor
-    layout: tuple[int, bool] | None = None
+    layout: tuple[int, bool] | None = field(default=None, kw_only=True)
 
     def tensors(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         return self.gram, self.cross, self.energy, self.count
@@ -42,7 +42,7 @@ class Moments:
 
     def _combine(self, operation: Callable[[Tensor, Tensor], Tensor], other: Moments) -> Moments:
         gram, cross, energy, count = map(operation, self.tensors(), other.tensors())
-        return Moments(gram, cross, energy, count, self.layout)
+        return Moments(gram, cross, energy, count, layout=self.layout)
 
     def squared_error(self, coef: Tensor | np.ndarray) -> Tensor:
         """Σ (y − coef z)², [nodes, dim], for coefficients [nodes, dim, features]."""
@@ -164,7 +164,7 @@ def series_moments(
     if saw_infinity:
         as_series(x, name)
     gram, cross, energy, count = map(torch.from_numpy, sums)
-    moments = Moments(gram, cross, energy, count, (int(lags), bool(bias)))
+    moments = Moments(gram, cross, energy, count, layout=(int(lags), bool(bias)))
     if not (moments.gram.isfinite().all() and moments.energy.isfinite().all()):
         raise InputError(f"The squares of {name} overflow float64. Divide it by a constant.")
     return moments

@@ -28,7 +28,8 @@ def accumulate(
     total = _Stream(lags, bias)
     try:
         for index, chunk in enumerate(chunks):
-            total.add(*(chunk if isinstance(chunk, tuple) else (chunk, None)), f"chunk {index}")
+            x, inputs = chunk if isinstance(chunk, tuple) else (chunk, None)
+            total.add(x, inputs, f"chunk {index}")
         if total.head is None:
             raise InputError("chunks is empty. Give at least one [nodes, time, dim] array.")
     except InputError as error:

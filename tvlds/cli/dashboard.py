@@ -12,7 +12,7 @@ from tvlds.report import coefficient_figure
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted
 
-_PANELS = (
+_PANELS: tuple[tuple[str, dict[str, str | None]], ...] = (
     ("mean squared error", {"train_mse": "training", "val_mse": "validation"}),
     ("total variation", {"total_variation": None}),
     ("fused groups", {"groups": None}),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tvlds.cli import console
-from tvlds.cli.dashboard import log_pictures
+from tvlds.cli.dashboard import RunLogger, log_pictures
 from tvlds.cli.directory import RunDirectory
 from tvlds.cli.fitters import TraceRecorder, build_fitter, open_session
 from tvlds.cli.outputs import Results, write_config, write_outputs
@@ -78,6 +78,7 @@ def _fit_and_test(
         scores = score(data, {fit.name: _predictor(fit) for fit in fits} | baselines(data))
         console.say("Test", *console.describe_scores(scores, data.data.variables))
         metrics = {f"test_mse/{name}": error for name, error in scores.mse.items()}
+        assert isinstance(session.logger, RunLogger)
         session.logger.log_summary(settings, metrics)
     notes = [note for fit in fits for note in fit.notes]
     return Results(data, fits, scores, recorder.trace, notes)

@@ -95,7 +95,7 @@ def stack_moments(parts: list[Moments]) -> Moments:
     gram, cross, energy, count = map(
         torch.cat, zip(*(part.tensors() for part in parts), strict=True)
     )
-    return Moments(gram, cross, energy, count, parts[0].layout)
+    return Moments(gram, cross, energy, count, layout=parts[0].layout)
 
 
 def _blocks(x: np.ndarray, lags: int) -> list[slice]:

@@ -185,6 +185,6 @@ def _restore(state: dict[str, Any]) -> Forecaster:
         torch.from_numpy(array(name, nodes, *shape, within=state["moments"]))
         for name, shape in zip(_MOMENTS, shapes, strict=True)
     ]
-    moments = Moments(gram, cross, energy, count, (model.lags, model.b is not None))
+    moments = Moments(gram, cross, energy, count, layout=(model.lags, model.b is not None))
     periods = range(*state["fitted"]), range(*state["calibrated"])
     return Forecaster(model, Recipe(**state["recipe"]), network, engine, history, moments, *periods)

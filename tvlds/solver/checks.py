@@ -6,6 +6,7 @@ import numpy as np
 
 from tvlds.errors import InputError
 from tvlds.graph.edges import as_array
+from tvlds.solver.runtime import for_kernel
 
 
 def checked_lam(lam: Any, shape: tuple[int, ...], name: str = "lam") -> np.ndarray:
@@ -32,7 +33,7 @@ def checked_lam(lam: Any, shape: tuple[int, ...], name: str = "lam") -> np.ndarr
 
 def checked_statistics(gram: Any, cross: Any, nodes: int) -> tuple[np.ndarray, np.ndarray]:
     """Finite float64 statistics: gram as [1 or dim, nodes, features, features], and cross."""
-    gram, cross = (np.require(as_array(each), np.float64, "CW") for each in (gram, cross))
+    gram, cross = (for_kernel(as_array(each)) for each in (gram, cross))
     if cross.ndim != 3 or len(cross) != nodes or cross.size == 0:
         raise InputError(
             f"cross must have shape [{nodes}, dim, features], not {list(cross.shape)}."

@@ -95,7 +95,7 @@ def factorise(system: System, size: int, width: int) -> Factor:
             start[columns] = used + count
     for group in range(size):
         schur[group] = 1 / max(schur[group], extra[group])
-    return Factor(columns, pivot, start, row, entry, schur)
+    return Factor(int(columns), pivot, start, row, entry, schur)
 
 
 @leaf

@@ -179,7 +179,7 @@ def _push(network: Network, sign: float, count: int, scratch: Scratch) -> None:
                     break
             if left <= 0 or lowest >= count or budget <= 0:
                 break
-            budget -= np.int64(degree)
+            budget -= int(np.int64(degree))
             depth[node] = lowest + 1
         excess[node] = sign * left
 

@@ -8,7 +8,7 @@ from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 from tvlds.solver.checks import checked_lam
-from tvlds.solver.runtime import kernel, run_tasks
+from tvlds.solver.runtime import for_kernel, kernel, run_tasks
 from tvlds.solver.solution import Solution
 from tvlds.solver.tv import TOL, TVSolver
 
@@ -38,8 +38,8 @@ def prox(y: np.ndarray, graph: Graph, lam: Any) -> Solution:
 
 def chain_prox(y: np.ndarray, lam: np.ndarray, weight: np.ndarray | None = None) -> Solution:
     """`prox` where edge l joins nodes l and l + 1. The caller handles a failure to converge."""
-    columns = np.require(y.T, np.float64, "CW")
-    weight = np.ones(0) if weight is None else np.require(weight, np.float64, "CW")
+    columns = for_kernel(y.T)
+    weight = np.ones(0) if weight is None else for_kernel(weight)
     result = np.empty_like(columns)
 
     def task(column: int, stop: np.ndarray) -> float:
@@ -55,7 +55,7 @@ def lists_a_chain(edge_index: Any, nodes: int) -> bool:
     index = as_array(edge_index)
     if index.shape != (2, nodes - 1) or index.dtype != np.int64:
         return False
-    return bool(_counts_up(np.require(index, requirements="CW")))
+    return bool(_counts_up(for_kernel(index, np.int64)))
 
 
 @kernel
@@ -108,7 +108,7 @@ def _taut_string(y: np.ndarray, lam: float, weight: np.ndarray, result: np.ndarr
             if not np.isfinite(worst):
                 return np.inf
         size = max(size, abs(base) + abs(step))
-        budget -= np.int64(node - begin)
+        budget -= int(np.int64(node - begin))
         if budget < 0:
             return np.inf
         begin, inflow = end + one, outflow

@@ -113,7 +113,7 @@ def solve_row(
             width = max(width, first_width(features))
 
         _measure_forces(row, balance)
-        kkt, before, first = 0.0, np.int64(offset[features]), 0
+        kkt, before, first = 0.0, np.int64(offset[features]), np.int64(0)
         for j in range(features):
             for node in range(nodes):
                 excess[node] = force[j, node] - outflow[j, node]

@@ -16,7 +16,9 @@ from tvlds.errors import InputError
 
 # Below this many array entries, handing work to a thread costs more than it saves.
 THREADED_SIZE = 2_000
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_LEAF_OPTIONS: dict[str, Any] = _INNER_OPTIONS | {"_nrt": False}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -37,12 +39,17 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_INNER_OPTIONS)(function)
 
 
 def leaf(function: Callable[..., Any]) -> Any:
     """An `inner` function that allocates nothing, and so can skip reference counting."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return numba.njit(**_LEAF_OPTIONS)(function)
+
+
+def for_kernel(array: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    """`array` as the one type that a kernel is compiled for, copied only if it must be."""
+    return np.require(array, dtype, ["C", "W"])
 
 
 class _CompileNotice(event.Listener):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tvlds.solver.runtime import fast_kernel, run_tasks, thread_count
+from tvlds.solver.runtime import fast_kernel, for_kernel, run_tasks, thread_count
 
 # Transitions are copied in blocks of this many, small enough to stay in the first-level cache.
 BLOCK = 512
@@ -33,7 +33,7 @@ def sum_transitions(
         part = slice(bounds[index], bounds[index + 1])
         infinite = False
         for trajectory in range(trajectories):
-            series = (np.require(each[trajectory, part], np.float64, "CW") for each in (x, inputs))
+            series = (for_kernel(each[trajectory, part]) for each in (x, inputs))
             infinite |= _add(*series, int(lags), *(each[part] for each in sums))
         return infinite
 

@@ -137,7 +137,7 @@ class TVSolver:
         drowned = ((peak > 10 * self._total_force) & (peak > 2 * self._peak)).any(axis=1)
         self._x[drowned] = self._flow[drowned] = 0
         self._peak = peak
-        for row, penalised in enumerate(peak.any(axis=1)):  # Unattached nodes have a closed form.
+        for row, penalised in enumerate(map(np.any, peak)):  # Unattached nodes have a closed form.
             if len(self._isolated) or not penalised:
                 free = self._isolated if penalised else slice(None)
                 gram, cross = self._gram[row % len(self._gram)][free], self._cross[row].T[free]

@@ -28,7 +28,7 @@ class AutoFitter:
         return Fitted(
             name="auto",
             model=fit.model,
-            lam=fit.lam,
+            lam=float(fit.lam),
             penalty="tuned",
             kkt=fit.kkt,
             settings=fit.settings,

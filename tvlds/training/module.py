@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import lightning as L
@@ -86,13 +87,12 @@ class GraphLDSModule(L.LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         moments = self._training_moments()
-        solver = None
-        if self.lams is None or self.penalty != "tv":
-            solver = make_solver(self.penalty, moments, self.model.graph, **self._limits)
-        if self.lams is None:
-            self.lams = _descending(lam_grid(solver, self.num_lams))
+        build = partial(make_solver, self.penalty, moments, self.model.graph, **self._limits)
         if self.penalty == "tv":
+            self.lams = self.lams or _descending(lam_grid(build(), self.num_lams))
             return ProximalTV(self.model, self.lams[0], gram=moments.gram, **self._limits)
+        solver = build()
+        self.lams = self.lams or _descending(lam_grid(solver, self.num_lams))
         return _SolverStep(self.model, solver, self.lams[0])
 
     def on_train_start(self) -> None:
@@ -104,13 +104,13 @@ class GraphLDSModule(L.LightningModule):
         self.trainer.optimizers[0].param_groups[0]["lam"] = lam
         self.lam.fill_(lam)
 
-    def training_step(self, batch: dict[str, Tensor]) -> Tensor:
+    def training_step(self, batch: dict[str, Any]) -> Tensor:
         """`GraphLDS.loss` on the training period, from its statistics."""
         errors = Moments(**batch).squared_error(self.model.coefficients())
         return errors.sum() / (2 * self.model.num_nodes)
 
     @torch.no_grad()
-    def on_train_batch_end(self, outputs: Any, batch: dict[str, Tensor], batch_idx: int) -> None:
+    def on_train_batch_end(self, outputs: Any, batch: dict[str, Any], batch_idx: int) -> None:
         optimizer: Any = self.trainer.optimizers[0]
         lam, coef = float(self.lam), self.model.coefficients()
         variation = float(self.model.total_variation())
@@ -125,7 +125,7 @@ class GraphLDSModule(L.LightningModule):
             kkt=float(optimizer.kkt),
         )
 
-    def validation_step(self, batch: dict[str, Tensor]) -> None:
+    def validation_step(self, batch: dict[str, Any]) -> None:
         coef = self.model.coefficients()
         error = Moments(**batch).mse(coef)
         if self.trainer.state.fn != TrainerFn.FITTING or self.trainer.sanity_checking:
@@ -148,7 +148,7 @@ class GraphLDSModule(L.LightningModule):
         if remark := self._end_of_path():
             warnings.warn(f"The best λ for {self.penalty} is {remark}", stacklevel=2)
 
-    def test_step(self, batch: dict[str, Tensor]) -> None:
+    def test_step(self, batch: dict[str, Any]) -> None:
         self._log(test_mse=Moments(**batch).mse(self.model.coefficients()))
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
