@@ -10,19 +10,14 @@ from tvlds.solver.tools import indices, zeros
 
 @kernel
 def fusion_threshold(
-    arcs: Arcs,
-    weight: np.ndarray,
-    force: np.ndarray,
-    lam: float,
-    flow: np.ndarray,
-    stop: np.ndarray,
+    arcs: Arcs, weight: np.ndarray, force: np.ndarray, flow: np.ndarray, stop: np.ndarray
 ) -> float:
-    """The least capacity, from `lam` up, at which the edges carry `force`; `flow` then does.
+    """The least capacity at which the edges carry `force`; `flow`, from zero, then does.
 
     That is the largest ratio of a set's force to the weight of its boundary. Dinkelbach's method
     raises the capacity to the ratio of the best part of each minimum cut, until there is no cut.
     """
-    size = len(force)
+    size, lam = len(force), 0.0
     scratch, nodes, part_of, excess = new_scratch(size), indices(size), indices(size), zeros(size)
     for node in range(size):
         nodes[node], excess[node] = node, force[node]

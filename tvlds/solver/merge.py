@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvlds.solver.arcs import Arcs
+from tvlds.solver.borders import TOUCHING, Borders, advance_leaders, find_crossings
 from tvlds.solver.elimination import first_width
 from tvlds.solver.linear import conjugate_gradients
 from tvlds.solver.runtime import inner, leaf
@@ -18,21 +18,13 @@ from tvlds.solver.tools import find, indices, sort_by_key
 
 # Crossings are sorted into this many moments of the step, spaced evenly in log.
 MOMENTS = 64
-# Values this close, relative to their size, have met.
-TOUCHING = 1e-15
+# After this many rounds of merges the large groups have settled, and merges are local matters.
+SETTLING = 2
 NUDGE = 0.03
 # Look for crossings each time the residual has fallen by this factor.
 REDUCTION = 0.03
 # Iterations per digit, and per unit of width, after which a wider preconditioner is cheaper.
 PATIENCE = 5.0
-
-
-class Borders(NamedTuple):
-    """The edges between groups: `upper` lies above `lower`, and each pulls the other by `pull`."""
-
-    upper: np.ndarray
-    lower: np.ndarray
-    pull: np.ndarray
 
 
 class Step(NamedTuple):
@@ -50,23 +42,6 @@ class Step(NamedTuple):
     width: int
     swapped: bool
     promise: float
-
-
-@inner
-def list_borders(arcs: Arcs, flow: np.ndarray, label: np.ndarray, offset: np.ndarray) -> Borders:
-    most = len(label) * len(arcs.tail) + 1
-    upper, lower, pull = indices(most), indices(most), np.empty(most)
-    count = 0
-    for j in range(len(label)):
-        for edge in range(len(arcs.tail)):
-            arc = arcs.forward[edge]
-            a, b = offset[j] + label[j, arcs.tail[edge]], offset[j] + label[j, arcs.head[arc]]
-            carried, at = flow[j, arc], np.uint64(count)
-            upper[at] = b ^ (a ^ b) * (carried > 0)
-            lower[at] = a ^ b ^ upper[at]
-            pull[at] = abs(carried)
-            count += (a != b) & (carried != 0)
-    return Borders(upper[:count], lower[:count], pull[:count])
 
 
 @inner
@@ -90,9 +65,9 @@ def minimise_on_groups(
         descent = residual / system.diagonal[group]
         promise += residual * descent * (abs(residual) > tol * system.unit[group])
         origin[group], current[group] = system.value[group] + NUDGE * descent, group
-    crossed, moment = indices(count + 1), indices(count)
+    crossed, when, moment = indices(count + 1), np.empty(count), indices(count)
     narrowest = first_width(system.features)
-    reduction, swapped = REDUCTION, False
+    reduction, swapped, turns = REDUCTION, False, 0
     while not stop[0]:
         widest = width > 4 * narrowest
         patience = 100.0 + size if widest else PATIENCE * (1 + width)
@@ -100,15 +75,21 @@ def minimise_on_groups(
         if slow and not widest:
             width = max(3 * width, narrowest)
             continue
-        crossings = _find_crossings(system.value, origin, borders, count, crossed, moment)
+        crossings = find_crossings(system.value, origin, borders, count, crossed, when)
         if crossings == 0:
             if error <= tol or reduction == 0:
                 break
             reduction = 0.0  # The groups seem to hold: now solve accurately.
             continue
-        reduction = REDUCTION
+        reduction, turns = REDUCTION, turns + 1
+        for place in range(crossings):
+            moment[place] = (
+                max(0.0, MOMENTS - 1 + 3 * np.log2(when[place])) if when[place] > 0 else 0
+            )
         order = sort_by_key(moment, crossings, np.int64(MOMENTS))[1]
         last = moment[order[int(boldness * (crossings - 1)) if width else crossings - 1]]
+        if width and turns > SETTLING:
+            advance_leaders(system, size, borders, crossed[:crossings], when, moment)
         for group in range(size):
             parent[group] = group
         for place in order:
@@ -116,29 +97,6 @@ def minimise_on_groups(
                 swapped |= _resolve(system, origin, borders, crossed[place], parent, width == 0)
         size, count = _renumber(system, origin, borders, size, count, parent, current)
     return Step(current, size, width, swapped, promise)
-
-
-@leaf
-def _find_crossings(
-    value: np.ndarray,
-    origin: np.ndarray,
-    borders: Borders,
-    count: int,
-    crossed: np.ndarray,
-    moment: np.ndarray,
-) -> int:
-    """List the borders out of order, and when each closes on the way from `origin` to `value`."""
-    upper, lower, _ = borders
-    found = 0
-    for border in range(count):
-        crossed[np.uint64(found)] = border
-        found += value[upper[border]] - value[lower[border]] <= TOUCHING * abs(value[upper[border]])
-    for place in range(found):
-        a, b = upper[crossed[place]], lower[crossed[place]]
-        gap = origin[a] - origin[b]
-        share = gap / (gap + abs(value[b] - value[a])) if gap > 0 else 0.0
-        moment[place] = max(MOMENTS - 1 + 3 * np.log2(share), 0.0) if share > 0 else 0.0
-    return found
 
 
 @leaf

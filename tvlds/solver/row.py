@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tvlds.solver.arcs import Arcs, label_groups
+from tvlds.solver.borders import list_borders
 from tvlds.solver.elimination import first_width
 from tvlds.solver.flow import Network
-from tvlds.solver.merge import Step, list_borders, minimise_on_groups
+from tvlds.solver.merge import Step, minimise_on_groups
 from tvlds.solver.runtime import kernel, leaf
 from tvlds.solver.split import split_groups
 from tvlds.solver.system import System, new_system

@@ -90,7 +90,7 @@ class TVSolver:
         with np.errstate(all="ignore"):
             strictness = np.fmax(np.fmin(1e2 * nodes * peak / self._total_force, 1.0), 1e-3)
         rescale = np.divide(lam, self._lam, out=np.zeros_like(lam), where=self._lam > 0)
-        self._lam = lam
+        self._lam, coef = lam, np.empty((nodes, dim, features))
 
         def task(row: int, stop: np.ndarray) -> tuple[float, int]:
             shared = row % len(self._gram)
@@ -105,11 +105,13 @@ class TVSolver:
                 self._x[row],
                 self._flow[row],
             )
-            return solve_row(problem, rescale[row], self.tol, self.max_iter, stop)
+            result = solve_row(problem, rescale[row], self.tol, self.max_iter, stop)
+            for feature, values in enumerate(self._x[row]):
+                coef[:, row, feature] = values[layout.outward]
+            return result
 
         residuals, rounds = zip(*run_tasks(task, dim, self._flow[0].size + nodes), strict=True)
         kkt = float(np.max(residuals)) if np.isfinite(self._x).all() else np.inf
-        coef = self._x.transpose(2, 0, 1)[layout.outward].copy()
         return Solution(coef, kkt, kkt <= self.tol, max(rounds))
 
     def lam_range(self, scale: Any = 1.0) -> tuple[float, float]:
@@ -157,7 +159,7 @@ class TVSolver:
         def task(index: int, stop: np.ndarray) -> None:
             at = divmod(index, features)
             if pulled[at]:
-                arguments = self._layout.weight, force[at], 0.0, self._flow[at], stop
+                arguments = self._layout.weight, force[at], self._flow[at], stop
                 needed[at] = fusion_threshold(self._layout.arcs, *arguments) / scale[at]
 
         run_tasks(task, dim * features, 2 * self.graph.num_edges + nodes)
