@@ -97,7 +97,9 @@ def startup(options: Namespace) -> None:
     """In a new process that has imported torch and PyG."""
     table_head("Cache", "`import tvlds` and a first `fit`", "and a first `fit_path`")
     with tempfile.TemporaryDirectory() as cache:
-        for state in ("empty", "warm"):
+        for state, runs in (("empty", 1), ("warm, median of 7", 7)):
             environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-            output = subprocess.check_output([sys.executable, "-c", FIRST_FIT], env=environment)
-            table_row(state, *(f"{float(seconds):.2f} s" for seconds in output.split()))
+            command = [sys.executable, "-c", FIRST_FIT]
+            outputs = [subprocess.check_output(command, env=environment) for _ in range(runs)]
+            seconds = np.median([list(map(float, output.split())) for output in outputs], axis=0)
+            table_row(state, *(f"{each:.2f} s" for each in seconds))

@@ -78,7 +78,7 @@ def _grid_peers(image: np.ndarray, edges: np.ndarray, lam: float) -> dict[str, I
         ]
         for method in ("kolmogorov", "dr")
     }
-    # Cut pursuit numbers its groups with 16 bits, and ends the process if there are more.
-    if len(np.unique(tvlds.tv_prox(image.ravel(), edges, lam))) < 2**15:
+    # Cut pursuit numbers its groups with 16 bits, so it gets only solutions with few enough.
+    if len(np.unique(tvlds.tv_prox(image.ravel(), edges, lam))) < 2**16:
         peers["cut pursuit"] = [partial(cut_pursuit, tol) for tol in (1e-2, 1e-3, 1e-4, 1e-5)]
     return peers

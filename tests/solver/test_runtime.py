@@ -1,8 +1,10 @@
+import gc
 import signal
 import threading
 
 import numpy as np
 import pytest
+from numba import TypingError
 
 from tvlds.errors import InputError
 from tvlds.graph import Graph, topologies
@@ -58,3 +60,16 @@ def test_a_kernel_with_nowhere_to_cache_still_runs():
     scope = {}
     exec("def double(x):\n    return 2 * x", scope)  # It has no source file to cache beside.
     assert runtime.kernel(scope["double"])(21) == 42
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(collecting):
+    scope = {"__name__": "tvlds.example"}
+    exec("def broken(x):\n    return x.no_such_field", scope)
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(TypingError):
+            runtime.kernel(scope["broken"])(1)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()

@@ -1,5 +1,6 @@
 """How kernels are compiled, cached and spread over threads."""
 
+import gc
 import os
 import sys
 import threading
@@ -52,25 +53,43 @@ def for_kernel(array: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     return np.require(array, dtype, ["C", "W"])
 
 
-class _CompileNotice(event.Listener):
-    """Explain the pause of a first run, once."""
+class _Compiling(event.Listener):
+    """Explain the pause of a first run, once, and shorten it.
 
-    said = False
+    The compiler makes so many objects that the garbage collector would walk all of torch's again
+    and again. It is paused meanwhile. numba compiles under a lock, so events never interleave.
+    """
+
+    said = paused = False
+    depth = 0
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tvlds."):
+        if not self._is_ours(started):
+            return
+        if not self.said:
             self.said = True
             print(
                 "tvlds: compiling the solver. This takes up to half a minute, and is cached.",
                 file=sys.stderr,
                 flush=True,
             )
+        if self.depth == 0:
+            self.paused = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if self._is_ours(ended):
+            self.depth -= 1
+            if self.depth == 0 and self.paused:
+                gc.enable()
+
+    @staticmethod
+    def _is_ours(compilation: Any) -> bool:
+        return (compilation.data["dispatcher"].py_func.__module__ or "").startswith("tvlds.")
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _Compiling())
 
 
 def thread_count() -> int:
