@@ -37,6 +37,7 @@ def _race(
     def objective(a: np.ndarray) -> float:
         return np.square(a - y).sum() / 2 + lam * np.abs(a[edges[0]] - a[edges[1]]).sum()
 
+    tvlds.tv_prox(y, edges, lam)  # The first call may compile.
     own, solution = timed(lambda: tvlds.tv_prox(y, edges, lam), repeats=9)
     best, fastest, winner = objective(solution), 20 * own, "none within 20 times"
     for name, ladder in peers.items():
@@ -67,7 +68,7 @@ def _grid_peers(image: np.ndarray, edges: np.ndarray, lam: float) -> dict[str, I
 
     def cut_pursuit(tol: float) -> np.ndarray:
         options = {"cp_dif_tol": tol, "cp_it_max": 100, "verbose": 0, "max_num_threads": 1}
-        groups, values = cp_prox_tv(image.ravel(), first, heads, edge_weights=lam, **options)
+        groups, values = cp_prox_tv(image.reshape(1, -1), first, heads, edge_weights=lam, **options)
         return values.ravel()[groups]
 
     iterations = np.geomspace(10, 10 * 2**8, 17).astype(int).tolist()

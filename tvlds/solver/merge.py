@@ -46,7 +46,13 @@ class Step(NamedTuple):
 
 @inner
 def minimise_on_groups(
-    system: System, borders: Borders, width: int, boldness: float, tol: float, stop: np.ndarray
+    system: System,
+    borders: Borders,
+    width: int,
+    boldness: float,
+    eager: bool,
+    tol: float,
+    stop: np.ndarray,
 ) -> Step:
     """Move system.value to a minimiser on which every border keeps its order.
 
@@ -54,6 +60,7 @@ def minimise_on_groups(
         width: where the preconditioner starts. It widens when iterations are slow.
         boldness: the share of crossings, earliest first, that merge between two solves of an
             ill-conditioned system. There one merge changes the course of the groups near it.
+        eager: whether a crossing that is the first in its neighbourhood merges as well.
     """
     size, count = len(system.value), len(borders.pull)
     origin, current, parent = np.empty(size), indices(size), indices(size)
@@ -88,7 +95,7 @@ def minimise_on_groups(
             )
         order = sort_by_key(moment, crossings, np.int64(MOMENTS))[1]
         last = moment[order[int(boldness * (crossings - 1)) if width else crossings - 1]]
-        if width and turns > SETTLING:
+        if eager and width and turns > SETTLING:
             advance_leaders(system, size, borders, crossed[:crossings], when, moment)
         for group in range(size):
             parent[group] = group

@@ -23,6 +23,8 @@ from tvlds.solver.tools import Index, indices, zeros
 # Damping is relative to the metric. The least keeps singular systems solvable.
 LEAST_DAMPING, RETRY_DAMPING, MOST_DAMPING = 1e-10, 1e-4, 1e6
 LEAST_BOLDNESS, MOST_BOLDNESS = 0.03, 0.2
+# A solve that takes longer than this is hard enough for eager merges to cost more than they save.
+EAGER_ROUNDS = 8
 # While groups still split, a step is solved only to this share of the last residual.
 FIRST_ACCURACY, FORCING = 1e-4, 1e-2
 # A step must gain this share of what a step of steepest descent promises.
@@ -96,7 +98,8 @@ def solve_row(
             system = new_system(gram, label, offset)
             _load(system, row, balance, label, offset, damping)
             borders = list_borders(arcs, flow, label, offset)
-            step = minimise_on_groups(system, borders, width, boldness, accuracy, stop)
+            eager = boldness == MOST_BOLDNESS and rounds <= EAGER_ROUNDS
+            step = minimise_on_groups(system, borders, width, boldness, eager, accuracy, stop)
             width = step.width
             if stop[0]:
                 return np.inf, rounds
