@@ -19,7 +19,7 @@ def run(options: Namespace) -> None:
     table_head("Graph", "λ", "Fastest peer", "Peer", "tvlds", "× faster")
     rng = np.random.default_rng(0)
     chain = np.repeat(rng.normal(size=1000), 1000) + rng.normal(size=10**6)
-    for lam in (0.3, 3.0, 30.0):
+    for lam in (0.03, 0.3, 3.0, 30.0):
         _race("chain of 10⁶", chain, topologies.chain(10**6), lam, _chain_peers(chain, lam))
     rows, columns = np.indices((512, 512)) / 512
     image = (np.hypot(rows - 0.5, columns - 0.4) < 0.3) + 1.0 * (rows > 0.7) + columns
@@ -68,6 +68,7 @@ def _grid_peers(image: np.ndarray, edges: np.ndarray, lam: float) -> dict[str, I
 
     def cut_pursuit(tol: float) -> np.ndarray:
         options = {"cp_dif_tol": tol, "cp_it_max": 100, "verbose": 0, "max_num_threads": 1}
+        options["split_values_init_num"] = 1  # It refuses its default on scalar data.
         groups, values = cp_prox_tv(image.reshape(1, -1), first, heads, edge_weights=lam, **options)
         return values.ravel()[groups]
 
