@@ -24,12 +24,6 @@ $(VENV)/.run: pyproject.toml constraints.txt
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.run
-	$(INSTALL) --editable ".[dev]"
-	touch $@
-
-# Cut pursuit's wheel is built for NumPy 1, so it is compiled here against the installed NumPy.
-$(VENV)/.bench: $(VENV)/.run
-	$(INSTALL) --editable ".[bench]" setuptools wheel
-	$(INSTALL) --no-binary pycut-pursuit --no-build-isolation --no-cache-dir pycut-pursuit
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
+	$(INSTALL) --editable ".[$*]"
 	touch $@

@@ -1,4 +1,4 @@
-"""`tvlds.tv_prox`, called as a user would, against C and C++ codes for the same step."""
+"""`tvlds.tv_prox`, called as a user would, against prox-tv's C++ code for the same step."""
 
 from argparse import Namespace
 from collections.abc import Callable, Iterable
@@ -26,7 +26,7 @@ def run(options: Namespace) -> None:
     image += 0.5 * rng.normal(size=image.shape)
     edges = topologies.grid(512, 512)
     for lam in (0.1, 0.5, 2.5):
-        _race("512 × 512 grid", image.ravel(), edges, lam, _grid_peers(image, edges, lam))
+        _race("512 × 512 grid", image.ravel(), edges, lam, _grid_peers(image, lam))
 
 
 def _race(
@@ -59,28 +59,14 @@ def _chain_peers(y: np.ndarray, lam: float) -> dict[str, Iterable[Method]]:
     return {f"prox-tv `{m}`": [partial(prox_tv.tv1_1d, y, lam, method=m)] for m in CHAIN_METHODS}
 
 
-def _grid_peers(image: np.ndarray, edges: np.ndarray, lam: float) -> dict[str, Iterable[Method]]:
+def _grid_peers(image: np.ndarray, lam: float) -> dict[str, Iterable[Method]]:
     import prox_tv
-    from pycut_pursuit.cp_prox_tv import cp_prox_tv
 
-    first = np.searchsorted(edges[0], np.arange(image.size + 1)).astype(np.uint32)
-    heads = edges[1].astype(np.uint32)
-
-    def cut_pursuit(tol: float) -> np.ndarray:
-        options = {"cp_dif_tol": tol, "cp_it_max": 100, "verbose": 0, "max_num_threads": 1}
-        options["split_values_init_num"] = 1  # It refuses its default on scalar data.
-        groups, values = cp_prox_tv(image.reshape(1, -1), first, heads, edge_weights=lam, **options)
-        return values.ravel()[groups]
-
-    iterations = np.geomspace(10, 10 * 2**8, 17).astype(int).tolist()
-    peers: dict[str, Iterable[Method]] = {
+    iterations = np.geomspace(10, 10 * 2**10, 21).astype(int).tolist()
+    return {
         f"prox-tv `{method}`": [
             partial(prox_tv.tv1_2d, image, lam, max_iters=count, method=method)
             for count in iterations
         ]
         for method in ("kolmogorov", "dr")
     }
-    # Cut pursuit numbers its groups with 16 bits, so it gets only solutions with few enough.
-    if len(np.unique(tvlds.tv_prox(image.ravel(), edges, lam))) < 2**16:
-        peers["cut pursuit"] = [partial(cut_pursuit, tol) for tol in (1e-2, 1e-3, 1e-4, 1e-5)]
-    return peers
