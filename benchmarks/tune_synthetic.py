@@ -1,16 +1,17 @@
 """`tune` against the paper's five estimators, over the paper's synthetic grid.
 
-    for name in topology length nodes; do python train.py -m experiment=$name; done
+    for name in topology length nodes; do python train.py -m experiment=$name seed=100; done
     python benchmarks/tune_synthetic.py runs
 
 The five estimators' errors and λs are read from those experiments' results, and `tune` is run on
-the same trials. It was developed on seeds from 1000. Each trial is appended to tune.jsonl, so a run
+the same trials. It was developed on other seeds. Each trial is appended to tune.jsonl, so a run
 resumes, and the tables cover the seeds that are complete.
 """
 
 import argparse
 import json
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from tvlds.studies.synthetic import draw_trial
 KEYS = ["graph", "signal", "num_nodes", "jump", "train"]
 DEFAULTS = {"signal": "piecewise", "num_nodes": 64, "jump": 0.5, "train": 10}
 PAPER = ["tv", "laplacian", "group_lasso", "ols", "pooled"]
-ABLATED_SEEDS = 3  # Each cell is ablated and timed once, on one of these.
+ABLATED = 5  # One trial in this many is ablated and timed.
 
 
 def paper_results(folder):
@@ -58,10 +59,13 @@ def run_trial(settings, paper, ablate):
         for name, kinds in {
             "… TV alone": ["tv"],
             "… Laplacian alone": ["laplacian"],
-            "… TV and Laplacian, not reweighted": ["tv", "laplacian"],
+            "… no reweighted TV": ["tv", "laplacian", "mixture"],
+            "… no mixture": ["tv", "laplacian", "reweighted"],
         }.items():
             with only(*kinds):
                 estimates[name] = tuned(*data, **known)
+        with patch("tvlds.tuning.shared.DOUBT", 0.0):
+            estimates["… other variables not shrunk"] = tuned(*data, **known)
     return row | {name: parameter_error(coef, trial.A) for name, coef in estimates.items()}
 
 
@@ -77,15 +81,14 @@ def geometric(table, method):
 
 
 def ablation(table):
-    """Geometric means over single trials. Their errors treat the trials as independent."""
+    """Geometric means over cells, each of the summed errors of its ablated trials."""
+    sums = table.groupby(KEYS).sum()
     rows = []
-    for name in (each for each in table if each.startswith(("tv ", "tune", "…"))):
-        row = {"estimator": name}
-        for reference in ("tv", "tune"):
-            logs = np.log(table[name] / table[reference])
-            row[f"÷ {reference}"] = cell(np.exp(logs.mean()), np.exp(logs.mean()) * logs.sem())
-        rows.append(row)
-    show(f"Ablation: {len(table)} trials", rows)
+    for name in (each for each in table if each.startswith(("tune,", "…"))):
+        logs = np.log(sums[name] / sums["tune"])
+        ratio = np.exp(logs.mean())
+        rows.append({"estimator": name, "÷ tune": cell(ratio, ratio * logs.sem())})
+    show(f"Ablation: {len(table)} trials; the errors treat the cells as independent", rows)
 
 
 def report(table, cells):
@@ -140,7 +143,7 @@ def main():
         for index, (values, row) in enumerate(trials.iterrows()):
             if values not in done and (arguments.seeds is None or seed in arguments.seeds):
                 settings = dict(zip(paper.index.names, values, strict=True))
-                row = run_trial(settings, row, ablate=index % ABLATED_SEEDS == seed)
+                row = run_trial(settings, row, ablate=(index + seed) % ABLATED == 0)
                 with results.open("a") as file:
                     file.write(json.dumps(row) + "\n")
     report(pd.DataFrame(saved()), len(trials))

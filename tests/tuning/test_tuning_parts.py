@@ -8,6 +8,7 @@ from tvlds.moments import series_moments
 from tvlds.tuning import shared
 from tvlds.tuning.diffusion import Diffusion
 from tvlds.tuning.folds import BLOCKS, Folds
+from tvlds.tuning.mixture import posterior_means
 from tvlds.tuning.regression import MOST_WEIGHT, Regression, noise_weights
 from tvlds.tuning.shared import Pooled
 from tvlds.tuning.smoothers import Smoother, Smoothing
@@ -77,7 +78,8 @@ def least_squares_predictions(x, model, variable):
     return start + design @ np.linalg.lstsq(design, x[:, 3:, variable].ravel() - start)[0]
 
 
-def test_pooled_models_are_least_squares(rng, equal_weights):
+def test_pooled_models_without_doubt_are_least_squares(rng, equal_weights, monkeypatch):
+    monkeypatch.setattr(shared, "DOUBT", 0.0)
     x = rng.normal(size=(5, 20, 2)).cumsum(1) + rng.normal(size=(5, 1, 2))
     row = Regression.rows([series_moments(x, 3, bias=True)])[1]
     z = np.concatenate([x[:, 2:-1], x[:, 1:-2], x[:, :-3], np.ones((5, 17, 1))], axis=-1)
@@ -85,6 +87,30 @@ def test_pooled_models_are_least_squares(rng, equal_weights):
         predicted = np.einsum("ltj,lj->lt", z, shared.fit_average(row, {model: 1.0})[0])
         expected = least_squares_predictions(x, model, 1)
         np.testing.assert_allclose(predicted.ravel(), expected, atol=1e-9, err_msg=str(model))
+
+
+@pytest.mark.parametrize("effect", [0.0, 0.15, 0.6])
+def test_another_variables_slope_is_shrunk_by_its_t_statistic(effect, rng, equal_weights):
+    x = rng.normal(size=(4, 40, 2))
+    x[:, 1:, 1] += effect * x[:, :-1, 0]
+    z, y = x[:, :-1].reshape(-1, 2), x[:, 1:, 1].ravel()
+    slopes, (error,), *_ = np.linalg.lstsq(z, y)
+    t_squared = slopes[0] ** 2 / (error / len(y) * np.linalg.inv(z.T @ z)[0, 0])
+    other = slopes[0] * max(1 - 1 / t_squared, 0)
+    own = z[:, 1] @ (y - other * z[:, 0]) / (z[:, 1] @ z[:, 1])
+    row = Regression.rows([series_moments(x, bias=True)])[1]
+    coef = shared.fit_average(row, {Pooled("zero", 1): 1.0})[0, 0]
+    np.testing.assert_allclose(coef, [other, own, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("nodes", [600, 12_001])
+def test_the_mixture_nears_the_posterior_of_the_true_prior(nodes, rng):
+    truth, g = rng.choice([-1.0, 1.0], nodes), rng.uniform(3, 8, nodes)
+    g[0] = 0
+    c = g * truth + g**0.5 * rng.normal(size=nodes)
+    means = posterior_means(g, c)
+    assert np.square(means - truth).mean() < 1.2 * np.square(np.tanh(c) - truth).mean()
+    assert abs(means[0]) < 0.1
 
 
 def test_error_products_give_the_held_out_error_of_an_average(rng, equal_weights):

@@ -25,6 +25,8 @@ BIASED = LEVELS[2:]
 # Weights are drawn towards equality by this many noise variances times their sum of squares.
 EVENNESS = 16.0
 LEAST_WEIGHT = 0.01
+# Another variable must explain this many noise variances before it enters at all.
+DOUBT = 1.0
 
 
 class Pooled(NamedTuple):
@@ -91,7 +93,11 @@ def stack(products: np.ndarray) -> np.ndarray:
 
 
 def _fit_nested(row: Regression, level: str, orders: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares of several orders, as partial sums over one orthogonal basis."""
+    """Regressions of several orders, as partial sums over one orthogonal basis.
+
+    Within each lag the variable's own value comes first, and its step is that of least squares.
+    The steps of the other variables are shrunk, as they are often zero.
+    """
     dim, (sets, nodes, features) = row.dim, row.cross.shape
     gram, cross = row.gram[..., :-1, :-1].sum(1), row.cross[..., :-1].sum(1)
     size = np.einsum("sjj->sj", gram)
@@ -107,12 +113,23 @@ def _fit_nested(row: Regression, level: str, orders: list[int]) -> tuple[np.ndar
 
     identity, start = np.eye(features - 1), np.zeros(features - 1)
     columns = np.arange(max(orders) * dim)
+    columns = columns[np.lexsort((columns % dim != row.variable, columns // dim))]
     basis = identity[columns]
     if level == "last":
         start, columns = identity[row.variable], columns[columns >= dim]
         basis = identity[columns] - identity[columns - dim]
     vectors, norms = orthogonalise(gram, basis, size)
-    steps = ratio(times(vectors, cross - gram @ start), norms)[..., None] * vectors
+    lengths = ratio(times(vectors, cross - gram @ start), norms)
+    error = row.energy.sum(1) - (target_means * row.cross[..., -1]).sum(1)
+    error -= (2 * cross - gram @ start) @ start
+    kept = _garrote(lengths**2 * norms, error, row.count.sum(1))
+    steps = (lengths * np.where(columns % dim == row.variable, 1, kept))[..., None] * vectors
     included = columns < dim * np.array(orders)[:, None]
     slopes = start + np.einsum("ck,skj->csj", included, steps)
     return slopes, target_means - np.einsum("csj,slj->csl", slopes, state_means)
+
+
+def _garrote(explained: np.ndarray, error: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The share to keep of each step, given what it explains of the squared `error`."""
+    variance = ratio((error[:, None] - explained.cumsum(1)).clip(0), count[:, None])
+    return ratio((explained - DOUBT * variance).clip(0), explained)

@@ -1,10 +1,12 @@
 """Estimates of how one coefficient varies over the graph.
 
-Each minimises Σ_l (g_l a_l² / 2 − c_l a_l) plus a penalty on the differences Δ across edges:
+Three minimise Σ_l (g_l a_l² / 2 − c_l a_l) plus a penalty on the differences Δ across edges:
 
     laplacian    λ Σ w Δ² / 2
     tv           λ Σ w |Δ|
     reweighted   4 λ Σ w |Δ| / (1 + |Δ_tv| / width)², which spares the jumps that "tv" found at λ
+
+The fourth, "mixture", ignores the edges. Its λ is the noise variance.
 
 Arrays are [sets, nodes]: all the training sets of a cross-validation are smoothed together.
 """
@@ -21,8 +23,10 @@ from tvlds.graph import Graph
 from tvlds.solver import Solution, TVSolver
 from tvlds.solver.tv import MAX_ITER
 from tvlds.tuning.diffusion import TOLERANCE, Diffusion
+from tvlds.tuning.mixture import posterior_means
 
-KINDS = ("laplacian", "tv", "reweighted")
+KINDS = ("laplacian", "tv", "reweighted", "mixture")
+_TV_KINDS = ("tv", "reweighted")
 _REWEIGHTED_FACTOR = 4.0
 _MOST_STEPS = 24
 
@@ -52,9 +56,10 @@ class Smoothing:
         """The weighted sum of some smoothers' estimates."""
         linear = [each for each in weights if each.kind == "laplacian"]
         fields = dict(zip(linear, self.laplacian(linear, g, c), strict=True)) if linear else {}
-        steps = sorted({(each.lam, each.width) for each in weights if each.kind != "laplacian"})
+        steps = sorted({(each.lam, each.width) for each in weights if each.kind in _TV_KINDS})
         for step in self.total_variation(steps, g, c):
             fields |= step
+        fields |= {each: self.mixture(each, g, c) for each in weights if each.kind == "mixture"}
         return sum((share * fields[each] for each, share in weights.items()), np.zeros_like(c))
 
     def laplacian_grid(self, information: float) -> list[Smoother]:
@@ -82,6 +87,9 @@ class Smoothing:
         fields, residual, iterations = self._diffusion.solve(g, c, lam)
         self._record(Solution(fields, residual, residual <= TOLERANCE, iterations))
         return fields[:, : self.nodes].reshape(len(smoothers), -1, self.nodes)
+
+    def mixture(self, smoother: Smoother, g: np.ndarray, c: np.ndarray) -> np.ndarray:
+        return np.stack(list(map(posterior_means, g / smoother.lam, c / smoother.lam)))
 
     def total_variation(
         self, steps: Sequence[tuple[float, float]], g: np.ndarray, c: np.ndarray

@@ -109,6 +109,10 @@ class Variation:
             if fused or best < min(last, max(gains.values()) - HOPELESS * unit):
                 break
             last = best
+        if "mixture" in kinds:
+            mixture = Smoother("mixture", variance)
+            fields[mixture] = self.smoothing.mixture(mixture, g, c)
+            gains[mixture] = gain(fields[mixture])
         smoothers = [each for each in fields if each.kind in kinds]
         shares = softmax(np.array([gains[each] for each in smoothers]) / unit)
         shares[shares < min(LEAST_WEIGHT, shares.max())] = 0
