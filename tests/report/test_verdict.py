@@ -40,6 +40,7 @@ def test_a_gap_that_one_step_explains_is_chance():
         "ols": "worse",
     }
     assert "too short or too noisy" in verdict.detail
+    assert verdict.headline == "The test cannot tell total variation from one model for all nodes."
 
 
 def test_equal_methods_are_rarely_told_apart():

@@ -55,6 +55,17 @@ def test_one_variable_is_scored_in_its_own_units(network, log):
     )
 
 
+def test_a_step_with_few_points_weighs_little_in_the_uncertainty():
+    network = tvlds.simulate("path", 50, 80, dim=1)
+    network.x[1:, -1] = torch.nan
+    network.x[0, -1] = network.x[0, -2] + 10
+    data = NetworkDataModule(network, test=20, center="none")
+    scores = score(data, baselines(data))
+    steps, mse = np.array(scores.by_step["persistence"]), scores.mse["persistence"]
+    assert steps.mean() == pytest.approx(mse)
+    assert steps[-1] == pytest.approx(mse + (100 - mse) * 20 / 951)
+
+
 def test_a_model_that_needs_more_history_than_there_is_cannot_be_scored(network):
     data = NetworkDataModule(network)
     with pytest.raises(InputError, match="No test point follows 90"):

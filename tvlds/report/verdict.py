@@ -90,9 +90,9 @@ def judge(
         if len(level) == len(rivals) > 1:
             headline = f"{model} forecasts no better, and no worse, than any baseline."
         if any(abs(row.excess or 0) > SIZEABLE for row in level):
-            lesson = (
-                "The test period is too short or too noisy to tell these differences from chance."
-            )
+            rival = "any baseline" if len(level) == len(rivals) > 1 else _RIVALS[level[0].key]
+            headline = f"The test cannot tell {model.lower()} from {rival}."
+            lesson = "The period is too short or too noisy to tell these differences from chance."
     else:
         tone, lesson, headline = "good", "", f"{model} forecasts better than every baseline."
     gaps = ", ".join(_gap(test_mse[key], row) for row in rivals)

@@ -33,7 +33,8 @@ class Scores:
     Attributes:
         mse: in the data's units for one variable. Several are averaged in units of their scale.
         by_variable: [dim], always in the data's units.
-        by_step: as `mse`, for each test step that has a point.
+        by_step: for each test step that has a point. A step's departure from `mse` is weighted by
+            its points, so that their mean is `mse` and their spread gives its uncertainty.
         points: the number of (node, step) pairs scored.
         nodes: the number of nodes among them.
         scaled: whether `mse` is in units of the variables' scales.
@@ -86,7 +87,8 @@ def score(data: NetworkDataModule, predictors: Mapping[str, Predictor]) -> Score
         by_variable[name] = (sums.sum(dim=0) / per_step.sum()).tolist()
         combined = (sums / scale**2).mean(dim=-1)
         mse[name] = float(combined.sum() / per_step.sum())
-        by_step[name] = (combined / per_step)[per_step > 0].tolist()
+        surplus = (combined - per_step * mse[name])[per_step > 0]
+        by_step[name] = (mse[name] + surplus * len(surplus) / per_step.sum()).tolist()
     points, nodes = int(per_step.sum()), int(scored.any(dim=1).sum())
     return Scores(mse, by_variable, by_step, points, nodes, scaled=bool((scale != 1).any()))
 
