@@ -2,7 +2,7 @@
 
     python benchmarks/interval_coverage.py $DATA
 
-The protocol is a default run's: two lags, λ and the intervals from the validation period, and a
+The protocol is a default run's: the tuned estimator, intervals from the validation period, and a
 rolling-origin backtest over the test period. Prints Markdown tables.
 """
 
@@ -22,20 +22,22 @@ HORIZONS = 1, 2, 3, 7, 12, 24
 LEVELS = 0.5, 0.8, 0.9, 0.95, 0.99
 
 
-def train(data, log=False):
+def train(data, log=False, model="auto"):
     """A forecaster that has seen nothing of the test period, and that period's first time."""
     splits = chronological_splits(data.x)
-    transform = Transform.fit(window(data.x, splits.train, LAGS), log=log)
+    transform = Transform.fit(window(data.x, splits.train, 1), log=log)
     x = transform(data.x)
-    path = tvlds.fit_path(window(x, splits.train, LAGS), data.edge_index, lags=LAGS)
-    fit = path.select(window(x, splits.val, LAGS))
+    if model == "auto":
+        fitted = slice(splits.train.start, splits.val.stop)
+        fit = tvlds.tune(window(x, fitted, 1), data.edge_index)
+        recipe = Recipe(fit.lam, "tuned", fit.settings)
+    else:
+        fitted = splits.train
+        path = tvlds.fit_path(window(x, fitted, LAGS), data.edge_index, lags=LAGS)
+        fit = path.select(window(x, splits.val, LAGS))
+        recipe = Recipe(fit.lam)
     forecaster = Forecaster.from_fit(
-        fit.model,
-        data,
-        Recipe(fit.lam),
-        transform=transform,
-        fitted=splits.train,
-        calibration=splits.val,
+        fit.model, data, recipe, transform=transform, fitted=fitted, calibration=splits.val
     )
     return forecaster, data.times[splits.test.start]
 
@@ -66,12 +68,14 @@ def main():
     brittany = folder / "brittany_weather_2014.csv", folder / "brittany_stations.csv"
     sets = {"Germany": tvlds.read_table(*germany), "Brittany": tvlds.read_table(*brittany)}
     runs = {name: (data, *train(data)) for name, data in sets.items()}
-    logged = sets["Germany"], *train(sets["Germany"], log=True)
+    others = {"Germany, logarithm": (sets["Germany"], *train(sets["Germany"], log=True))}
+    for name, data in sets.items():
+        others[f"{name}, `model=lds`"] = data, *train(data, model="lds")
 
     header("90% intervals", "Outcomes", *(f"{h} step{'s' * (h > 1)}" for h in HORIZONS), "Lowest")
-    for name, (data, forecaster, start) in {**runs, "Germany, logarithm": logged}.items():
+    for name, (data, forecaster, start) in (runs | others).items():
         backtest = forecaster.backtest(data, start, max(HORIZONS))
-        for variable in [None, *(data.variables if len(data.variables) > 1 else [])]:
+        for variable in [None, *(data.variables if name == "Brittany" else [])]:
             shares, count = coverage(backtest, variable)
             label = name if variable is None else f"{name}, {variable}"
             lowest = f"{shares.min():.1%} at {shares.idxmin()}"

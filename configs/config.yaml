@@ -2,7 +2,7 @@
 defaults:
   - _self_
   - graph: auto
-  - model: lds
+  - model: lds # a file of data changes it to auto
   - trainer: default
   - data: simulated
   - experiment: null
@@ -12,7 +12,7 @@ defaults:
 output_dir: runs/${now:%Y-%m-%d_%H-%M-%S}
 overwrite: false # replace an earlier run in output_dir
 seed: 0
-penalty: tv # tv, laplacian or group_lasso
+penalty: tv # tv, laplacian or group_lasso; for model=lds
 
 split: # a size is a number of steps, or a share of the observed transitions
   train: null # null: all that is left

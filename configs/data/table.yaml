@@ -1,4 +1,7 @@
 # A long or wide table. Whatever is null is found from the file.
+defaults:
+  - override /model@_global_.model: auto
+
 kind: table
 path: ??? # a file, a folder, a pattern or a list
 stations: null # a table of names and coordinates

@@ -16,6 +16,8 @@ from tvlds.data.table import read_table
         ("data=3", "must be a string"),
         ("data=table", "data.path is required"),
         ("data=table data.path=absent.csv", "absent.csv"),
+        ("data=table data.path=x.csv penalty=laplacian", "only to model=lds"),
+        ("data=epa data.path=x.csv model.num_lams=9", "such as model=lds"),
         ("data.path=x.csv", "such as data=table"),
         ("model.lag=2", "Did you mean model.lags?"),
         ("model.lags=two", "model.lags must be a whole number"),
@@ -66,10 +68,25 @@ def test_the_table_config_has_the_readers_keywords_and_defaults():
     defaults = {
         name: each.default for name, each in inspect.signature(read_table).parameters.items()
     }
-    del defaults["graph"], defaults["neighbors"]
+    del defaults["graph"], defaults["neighbors"], config["defaults"]
     assert config == {**defaults, "kind": "table", "path": "???"}
 
 
 def test_a_bug_keeps_its_traceback():
     with pytest.raises(ValueError, match="a bug"), user_errors("program"):
         raise ValueError("a bug")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "fitter"),
+    [
+        ("", "PathFitter"),
+        ("data=table", "AutoFitter"),
+        ("data=epa", "AutoFitter"),
+        ("data=json", "AutoFitter"),
+        ("model=lds data=epa", "PathFitter"),
+    ],
+)
+def test_a_file_is_tuned_unless_a_model_is_named(capsys, arguments, fitter):
+    main(["--cfg=job", *arguments.split()])
+    assert OmegaConf.create(capsys.readouterr().out).model._target_.endswith(fitter)

@@ -178,9 +178,10 @@ def test_a_model_beside_the_path_gets_its_own_layers(browser, run, tmp_path):
         groups = page.eval_on_selector_all(
             "#layer optgroup", "all => all.map(g => g.children.length)"
         )
-        assert groups == [6, 8, 2] and page.is_hidden("#path")
-        page.click("#curve > svg")
-        assert page.is_visible("#path")
+        assert groups == [6, 8, 2] and "beside this model" in page.inner_text("#lam-value")
+        assert int(page.input_value("#layer")) < 6
+        page.fill("#lam", "0")
+        assert 6 <= int(page.input_value("#layer")) < 14 and "λ =" in page.inner_text("#lam-value")
 
 
 def test_a_large_network_is_sampled_and_says_so(browser, tmp_path, monkeypatch):

@@ -109,6 +109,8 @@ def checked_settings(cfg: DictConfig) -> dict[str, Any]:
         values = settings[section] if section else settings
         if name in values and not rule.accepts(values[name]):
             raise InputError(f"{key} must be {rule.wanted}, not {values[name]!r}.")
+    if settings["penalty"] != "tv" and "penalty" not in settings["model"]:
+        raise InputError(f"penalty={settings['penalty']} applies only to model=lds. Add that.")
     for key in _FILE_KEYS:  # Hydra reads a folder named 2019 as a number
         if (value := settings["data"].get(key)) is not None:
             settings["data"][key] = list(map(str, value)) if type(value) is list else str(value)

@@ -95,9 +95,10 @@ def assemble(
 
 def summary(x: np.ndarray, times: pd.Index, variables: list[str]) -> str:
     first, last = describe_time(times[0]), describe_time(times[-1])
+    step = f" of {describe_step(times)}" if isinstance(times, pd.DatetimeIndex) else ""
     return (
-        f"Read {count(len(x), 'station')} and {count(len(times), 'step')} of "
-        f"{describe_step(times)}, from {first} to {last}, with {listing(variables)}; "
+        f"Read {count(len(x), 'station')} and {count(len(times), 'step')}{step}, "
+        f"from {first} to {last}, with {listing(variables)}; "
         f"{np.isnan(x).mean():.1%} of the values are missing."
     )
 

@@ -38,7 +38,9 @@ function showLayer() {
   const ramp = html("i");
   ramp.style.background = `linear-gradient(90deg, ${RAMP.map((colour) => `rgb(${colour})`)})`;
   byId("legend").replaceChildren(`≤ ${format(low)}`, ramp, `≥ ${format(high)}`);
-  byId("path").hidden = !onPath || path.lams.length < 2;
+  byId("path").hidden = !layer.set || !(path?.lams.length > 1);
+  byId("lam-value").textContent = "move it to see the path fitted beside this model";
+  byId("lam-reset").hidden = true;
   if (!onPath) return;
   const selected = frame === path.selected;
   byId("lam-value").textContent = `λ = ${number(path.lams[frame])}${selected ? " (selected)" : ""}`;
@@ -48,8 +50,10 @@ function showLayer() {
 
 function showFrame(frame) {
   slider.value = frame;
-  if (layers[layerMenu.value].set !== path) {
-    layerMenu.value = layers.indexOf(liveliest(sets.at(-1), count));
+  const shown = layers[layerMenu.value];
+  if (shown.set !== path) {
+    const namesake = sets.at(-1).find((layer) => layer.name === shown.name);
+    layerMenu.value = layers.indexOf(namesake ?? liveliest(sets.at(-1), count));
   }
   showLayer();
 }
@@ -194,7 +198,7 @@ layerMenu.addEventListener("change", showLayer);
 if (path) {
   slider.max = path.lams.length - 1;
   slider.value = path.selected;
-  slider.addEventListener("input", showLayer);
+  slider.addEventListener("input", () => showFrame(+slider.value));
   byId("lam-reset").addEventListener("click", () => showFrame(path.selected));
 }
 offer(picker, report.names, () => showNode(+picker.value));
