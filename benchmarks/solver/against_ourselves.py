@@ -1,7 +1,6 @@
 """How the cost grows with nodes, length and threads, and what starting up costs."""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -9,6 +8,7 @@ from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 from cases import make_case, table_head, table_row, threads, timed
@@ -28,10 +28,15 @@ print(time.perf_counter() - start)
 """
 
 
+def _megabytes(field: str) -> float:
+    """From Linux. `getrusage` would report the parent's peak in a spawned process."""
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
+
+
 def _one_size(side: int) -> tuple[float, float]:
     """Seconds for a whole path, its range included, and megabytes above those at rest."""
     make_case("grid", 16, 2).lams()
-    at_rest = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    at_rest = _megabytes("VmRSS")
     case = make_case("grid", side**2, 2)
 
     def walk() -> None:
@@ -41,7 +46,7 @@ def _one_size(side: int) -> tuple[float, float]:
 
     with threads(2):
         seconds, _ = timed(walk)
-    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - at_rest) / 1024
+    return seconds, _megabytes("VmHWM") - at_rest
 
 
 def scaling(options: Namespace) -> None:

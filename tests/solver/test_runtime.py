@@ -64,7 +64,7 @@ def test_a_kernel_with_nowhere_to_cache_still_runs():
 
 @pytest.mark.parametrize("collecting", [True, False])
 def test_compiling_leaves_the_garbage_collector_as_it_was(collecting):
-    scope = {"__name__": "tvlds.example"}
+    scope = {}
     exec("def broken(x):\n    return x.no_such_field", scope)
     (gc.enable if collecting else gc.disable)()
     try:

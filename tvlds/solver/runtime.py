@@ -4,8 +4,9 @@ import gc
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -28,9 +29,11 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     numba caches beside the source or, in a read-only install, in the user's cache folder.
     """
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # Neither place can be written.
-        return numba.njit(**_OPTIONS, **options)(function)
+        compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled.compile = _collector_paused()(compiled.compile)
+    return compiled
 
 
 def fast_kernel(function: Callable[..., Any]) -> Any:
@@ -53,43 +56,39 @@ def for_kernel(array: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     return np.require(array, dtype, ["C", "W"])
 
 
-class _Compiling(event.Listener):
-    """Explain the pause of a first run, once, and shorten it.
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """numba makes so many objects that collections would walk all of torch's again and again."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
-    The compiler makes so many objects that the garbage collector would walk all of torch's again
-    and again. It is paused meanwhile. numba compiles under a lock, so events never interleave.
-    """
 
-    said = paused = False
-    depth = 0
+class _CompileNotice(event.Listener):
+    """Explain the pause of a first run, once."""
+
+    said = False
 
     def on_start(self, started: Any) -> None:
-        if not self._is_ours(started):
-            return
-        if not self.said:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("tvlds."):
             self.said = True
             print(
                 "tvlds: compiling the solver. This takes up to half a minute, and is cached.",
                 file=sys.stderr,
                 flush=True,
             )
-        if self.depth == 0:
-            self.paused = gc.isenabled()
-            gc.disable()
-        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        if self._is_ours(ended):
-            self.depth -= 1
-            if self.depth == 0 and self.paused:
-                gc.enable()
-
-    @staticmethod
-    def _is_ours(compilation: Any) -> bool:
-        return (compilation.data["dispatcher"].py_func.__module__ or "").startswith("tvlds.")
+        pass
 
 
-event.register("numba:compile", _Compiling())
+event.register("numba:compile", _CompileNotice())
 
 
 def thread_count() -> int:
