@@ -28,7 +28,9 @@ def equal_weights(monkeypatch):
     "edges",
     [topologies.chain(20), topologies.grid(4, 5), topologies.star(20), topologies.complete(20)],
 )
-def test_diffusion_solves_its_systems(edges, rng):
+def test_diffusion_solves_its_systems(edges, rng, monkeypatch):
+    monkeypatch.setattr("tvlds.tuning.diffusion.BATCH_ENTRIES", 60)
+    monkeypatch.setattr("tvlds.tuning.diffusion.LEAST_BATCH", 1)
     graph = Graph.from_edge_index(edges, 20, rng.uniform(0.1, 2, edges.shape[1]))
     g = rng.random((4, 20)) * (rng.random((4, 20)) > 0.3)
     c, lam = g * rng.normal(size=g.shape), np.array([1e-2, 1, 10, 1e4])

@@ -11,9 +11,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from tvlds.graph import Graph
-from tvlds.solver.runtime import inner, kernel
+from tvlds.solver.runtime import inner, kernel, run_tasks
 
 TOLERANCE = 1e-6
+# Systems advance in batches of about this many entries, so that easy ones need not wait.
+BATCH_ENTRIES, LEAST_BATCH = 16_000, 16
+# This share of the fill that the factor drops goes to its diagonal, which suits smooth fields.
+COMPENSATION = 0.97
 
 
 class Diffusion:
@@ -46,10 +50,20 @@ class Diffusion:
             c: [systems, nodes]
             lam: [systems], positive
         """
-        g, c = (np.ascontiguousarray(each.T[self.order] / lam) for each in (g, c))
-        diagonal = g + self.degrees[:, None]
-        solution, residual, iterations = _solve(*self.lower, diagonal, c, self.max_iter)
-        return solution[self.rank].T, residual, iterations
+        solutions = np.empty(c.shape)
+        size = max(LEAST_BATCH, BATCH_ENTRIES // c.shape[1])
+
+        def task(index: int, stop: np.ndarray) -> tuple[float, int]:
+            part = slice(index * size, (index + 1) * size)
+            own, right = (np.ascontiguousarray(v[part].T[self.order] / lam[part]) for v in (g, c))
+            diagonal = own + self.degrees[:, None]
+            solution, residual, steps = _solve(*self.lower, diagonal, right, self.max_iter, stop)
+            solutions[part] = solution[self.rank].T
+            return residual, steps
+
+        batches = -(-len(c) // size)
+        residuals, iterations = zip(*run_tasks(task, batches, c[:size].size), strict=True)
+        return solutions, float(np.max(residuals)), max(iterations)
 
 
 @kernel
@@ -60,13 +74,17 @@ def _solve(
     diagonal: np.ndarray,
     right: np.ndarray,
     max_iter: int,
+    stop: np.ndarray,
 ) -> tuple[np.ndarray, float, int]:
     """Solve (diag − W − Wᵀ) x = right for each column, with W the lower triangle in CSR form."""
     nodes, systems = right.shape
-    inverse = diagonal.copy()
+    inverse, later = diagonal.copy(), np.zeros(nodes)
+    for k in range(len(column)):
+        later[column[k]] += weight[k]
     for i in range(nodes):
         for k in range(start[i], start[i + 1]):
-            j, w = column[k], weight[k] ** 2
+            j = column[k]
+            w = weight[k] * (weight[k] + COMPENSATION * (later[j] - weight[k]))
             for s in range(systems):
                 inverse[i, s] -= w * inverse[j, s]
         for s in range(systems):
@@ -88,7 +106,7 @@ def _solve(
                 worst = max(worst, product[s] / goal[s])
             step[s] = product[s] / previous[s] if previous[s] > 0 else 0.0
             previous[s] = product[s]
-        if worst <= TOLERANCE**2 or iteration == max_iter:
+        if worst <= TOLERANCE**2 or iteration == max_iter or stop[0]:
             break
         for i in range(nodes):
             for s in range(systems):

@@ -39,7 +39,7 @@ function showLayer() {
   ramp.style.background = `linear-gradient(90deg, ${RAMP.map((colour) => `rgb(${colour})`)})`;
   byId("legend").replaceChildren(`≤ ${format(low)}`, ramp, `≥ ${format(high)}`);
   byId("path").hidden = !layer.set || !(path?.lams.length > 1);
-  byId("lam-value").textContent = "move it to see the path fitted beside this model";
+  byId("lam-value").textContent = "λ of the path beside this model";
   byId("lam-reset").hidden = true;
   if (!onPath) return;
   const selected = frame === path.selected;
