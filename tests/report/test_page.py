@@ -182,6 +182,9 @@ def test_a_model_beside_the_path_gets_its_own_layers(browser, run, tmp_path):
         assert int(page.input_value("#layer")) < 6
         page.fill("#lam", "0")
         assert 6 <= int(page.input_value("#layer")) < 14 and "λ =" in page.inner_text("#lam-value")
+        page.select_option("#layer", "0")
+        page.click("#curve > svg")
+        assert page.is_visible("#path") and 6 <= int(page.input_value("#layer")) < 14
 
 
 def test_a_large_network_is_sampled_and_says_so(browser, tmp_path, monkeypatch):

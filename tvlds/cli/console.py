@@ -11,10 +11,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import pandas as pd
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
-from tvlds.data.timeaxis import describe_step
+from tvlds.data.timeaxis import step_suffix
 from tvlds.training.datamodule import PERIODS, NetworkDataModule
 from tvlds.training.fitter import Fitted
 from tvlds.training.scoring import Scores
@@ -77,7 +76,7 @@ def quiet_libraries() -> Iterator[list[str]]:
 
 def describe_data(data: NetworkDataModule) -> str:
     times = data.data.times
-    step = f" of {describe_step(times)}" if isinstance(times, pd.DatetimeIndex) else ""
+    step = step_suffix(times)
     return (
         f"{data.num_nodes:,} nodes, {data.graph.num_edges:,} edges, {len(times):,} steps{step}: "
         f"{', '.join(data.data.variables)}"

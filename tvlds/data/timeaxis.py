@@ -31,6 +31,11 @@ def describe_step(times: pd.Index) -> str:
     return _amount(seconds, "second")
 
 
+def step_suffix(times: pd.Index) -> str:
+    """What follows a number of steps: " of 1 day", or nothing if the times are only counted."""
+    return f" of {describe_step(times)}" if isinstance(times, pd.DatetimeIndex) else ""
+
+
 def describe_time(time: object) -> str:
     """A time as a person would write it: a date has no midnight."""
     return str(time).removesuffix(" 00:00:00")

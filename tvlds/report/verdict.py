@@ -85,12 +85,12 @@ def judge(
         tone, lesson = "bad", _LESSONS[better[0].key]
         headline = f"{_RIVALS[better[0].key].capitalize()} forecasts better than {model.lower()}."
     elif level:
-        tone, lesson = "level", _LESSONS[level[0].key]
-        headline = f"{_RIVALS[level[0].key].capitalize()} is as good as {model.lower()}."
+        tone, lesson, rival = "level", _LESSONS[level[0].key], _RIVALS[level[0].key]
+        headline = f"{rival.capitalize()} is as good as {model.lower()}."
         if len(level) == len(rivals) > 1:
-            headline = f"{model} forecasts no better, and no worse, than any baseline."
+            rival = "any baseline"
+            headline = f"{model} forecasts no better, and no worse, than {rival}."
         if any(abs(row.excess or 0) > SIZEABLE for row in level):
-            rival = "any baseline" if len(level) == len(rivals) > 1 else _RIVALS[level[0].key]
             headline = f"The test cannot tell {model.lower()} from {rival}."
             lesson = "The period is too short or too noisy to tell these differences from chance."
     else:

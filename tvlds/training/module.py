@@ -88,11 +88,11 @@ class GraphLDSModule(L.LightningModule):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         moments = self._training_moments()
         build = partial(make_solver, self.penalty, moments, self.model.graph, **self._limits)
-        if self.penalty == "tv":
-            self.lams = self.lams or _descending(lam_grid(build(), self.num_lams))
+        solver = None if self.penalty == "tv" else build()  # ProximalTV builds its own.
+        if self.lams is None:
+            self.lams = _descending(lam_grid(solver or build(), self.num_lams))
+        if solver is None:
             return ProximalTV(self.model, self.lams[0], gram=moments.gram, **self._limits)
-        solver = build()
-        self.lams = self.lams or _descending(lam_grid(solver, self.num_lams))
         return _SolverStep(self.model, solver, self.lams[0])
 
     def on_train_start(self) -> None:

@@ -20,7 +20,7 @@ from tvlds.data.reading.sources import load_tables
 from tvlds.data.reading.stations import Stations, locate, name_columns, read_stations
 from tvlds.data.reading.steps import Axis
 from tvlds.data.reading.wording import count, listing, setting
-from tvlds.data.timeaxis import describe_step, describe_time
+from tvlds.data.timeaxis import describe_time, step_suffix
 from tvlds.errors import InputError
 
 
@@ -95,7 +95,7 @@ def assemble(
 
 def summary(x: np.ndarray, times: pd.Index, variables: list[str]) -> str:
     first, last = describe_time(times[0]), describe_time(times[-1])
-    step = f" of {describe_step(times)}" if isinstance(times, pd.DatetimeIndex) else ""
+    step = step_suffix(times)
     return (
         f"Read {count(len(x), 'station')} and {count(len(times), 'step')}{step}, "
         f"from {first} to {last}, with {listing(variables)}; "

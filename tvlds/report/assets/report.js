@@ -39,9 +39,11 @@ function showLayer() {
   ramp.style.background = `linear-gradient(90deg, ${RAMP.map((colour) => `rgb(${colour})`)})`;
   byId("legend").replaceChildren(`≤ ${format(low)}`, ramp, `≥ ${format(high)}`);
   byId("path").hidden = !layer.set || !(path?.lams.length > 1);
-  byId("lam-value").textContent = "λ of the path beside this model";
-  byId("lam-reset").hidden = true;
-  if (!onPath) return;
+  if (!onPath) {
+    byId("lam-value").textContent = "λ of the path beside this model";
+    byId("lam-reset").hidden = true;
+    return;
+  }
   const selected = frame === path.selected;
   byId("lam-value").textContent = `λ = ${number(path.lams[frame])}${selected ? " (selected)" : ""}`;
   byId("lam-reset").hidden = selected;
