@@ -21,8 +21,8 @@ import torch
 from cvxpylayers.torch import CvxpyLayer
 
 import tvlds
+from tvlds.design.moments import series_moments
 from tvlds.graph import Graph
-from tvlds.moments import series_moments
 
 AGREEMENT = 1e-3  # the largest relative error in any of the four gradients
 PATIENCE = 3.0  # seconds after which a measurement is not repeated

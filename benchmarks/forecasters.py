@@ -17,7 +17,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 
 import tvlds
 from tvlds.cli.console import quiet_libraries
-from tvlds.data.temporal_json import read_json
+from tvlds.reading.temporal_json import read_json
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Session
 from tvlds.training.neural_fitters import ContextFitter, HybridFitter, NetworkFitter

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import tvlds
-from tvlds.data.splits import chronological_splits, window
-from tvlds.data.transforms import Transform
+from tvlds.design.splits import chronological_splits, window
+from tvlds.design.transforms import Transform
 from tvlds.forecasting import Forecaster, Recipe
 from tvlds.forecasting.backtesting import Backtest
 

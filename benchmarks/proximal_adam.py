@@ -19,7 +19,7 @@ from functools import partial
 import torch
 
 import tvlds
-from tvlds.moments import series_moments
+from tvlds.design.moments import series_moments
 
 GAPS = (1e-2, 1e-3, 1e-4, 1e-6)  # of the objective, relative to the exact fit's
 GRID = list(itertools.product((0.2, 0.05, 0.01), (0.95, 0.98, 0.995)))  # lr, and decay per step

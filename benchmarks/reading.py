@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from tvlds.data.table import read_table
+from tvlds.reading.table import read_table
 
 SIZES = ((1_000, 3_650), (1_000_000, 10))
 

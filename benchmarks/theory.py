@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from tvlds import theory
-from tvlds.data.simulation import simulate, trajectories
 from tvlds.graph import Graph, topologies
+from tvlds.simulation.series import simulate, trajectories
 
 GRAPHS = ("path", "grid", "star", "complete", "erdos_renyi", "knn")
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import tvlds
-from tvlds.fitting import make_solver
-from tvlds.moments import series_moments
+from tvlds.design.moments import series_moments
+from tvlds.estimators.fitting import make_solver
+from tvlds.estimators.tuning.search import Search
 from tvlds.studies.selection import select
-from tvlds.tuning.search import Search
 
 
 def paper_estimates(methods, train, val, graph, lags=1, bias=False):
@@ -32,12 +32,16 @@ def tuned(*arguments, **options):
 
 def only(*kinds):
     """A context in which `tune` has only these kinds of smoother."""
-    return patch("tvlds.tuning.estimator.Search", lambda *arguments: Search(*arguments, kinds))
+    return patch(
+        "tvlds.estimators.tuning.estimator.Search", lambda *arguments: Search(*arguments, kinds)
+    )
 
 
 def equal_noise():
     """A context in which `tune` weighs all nodes equally."""
-    return patch("tvlds.tuning.regression.noise_weights", lambda sums: np.ones(len(sums.count)))
+    return patch(
+        "tvlds.estimators.tuning.regression.noise_weights", lambda sums: np.ones(len(sums.count))
+    )
 
 
 def timed(function, *arguments, **options):

@@ -30,9 +30,9 @@ from tune_common import (
 )
 
 import tvlds
-from tvlds.data.epa import read_epa
-from tvlds.data.temporal_json import read_json
 from tvlds.graph import Graph, knn_edges
+from tvlds.reading.epa import read_epa
+from tvlds.reading.temporal_json import read_json
 
 LAGS, VALIDATION, TEST, BUFFER = 2, 10, 20, 10
 RIVALS = ["persistence", "pooled", "laplacian", "statsmodels AR"]
@@ -107,8 +107,12 @@ def run_window(x, graph, length):
     row["… two lags"] = tuned_error(*data, lags=2)
     row["… no bias"] = tuned_error(*data, bias=False)
     for name, context in {
-        "… the best pooled model, not an average": patch("tvlds.tuning.shared.stack", best_alone),
-        "… nothing smoothed over the graph": patch("tvlds.tuning.variation.LEAST_PROBABILITY", 2),
+        "… the best pooled model, not an average": patch(
+            "tvlds.estimators.tuning.shared.stack", best_alone
+        ),
+        "… nothing smoothed over the graph": patch(
+            "tvlds.estimators.tuning.variation.LEAST_PROBABILITY", 2
+        ),
         "… equal weights for nodes": equal_noise(),
     }.items():
         with context:

@@ -18,8 +18,8 @@ import pandas as pd
 from tune_common import cell, only, parameter_error, ratio_of_means, show, timed, tuned, verdict
 
 import tvlds
-from tvlds.fitting import make_solver
-from tvlds.moments import series_moments
+from tvlds.design.moments import series_moments
+from tvlds.estimators.fitting import make_solver
 from tvlds.studies.synthetic import draw_trial
 
 KEYS = ["graph", "signal", "num_nodes", "jump", "train"]
@@ -64,7 +64,7 @@ def run_trial(settings, paper, ablate):
         }.items():
             with only(*kinds):
                 estimates[name] = tuned(*data, **known)
-        with patch("tvlds.tuning.shared.DOUBT", 0.0):
+        with patch("tvlds.estimators.tuning.shared.DOUBT", 0.0):
             estimates["… other variables not shrunk"] = tuned(*data, **known)
     return row | {name: parameter_error(coef, trial.A) for name, coef in estimates.items()}
 

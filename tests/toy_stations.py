@@ -5,11 +5,11 @@ import pandas as pd
 import torch
 
 import tvlds
-from tvlds.data.network import network_data
-from tvlds.data.splits import window
-from tvlds.data.transforms import Transform
+from tvlds.design.splits import window
+from tvlds.design.transforms import Transform
 from tvlds.forecasting import Forecaster, Recipe
 from tvlds.graph.topologies import grid
+from tvlds.reading.network import network_data
 
 SLOW = np.array([[0.8, 0.1], [0.0, 0.5]])
 FAST = np.array([[0.1, 0.1], [0.0, 0.5]])

@@ -6,20 +6,24 @@ The public names load on first use, so `import tvlds` itself costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tvlds import _moved
+
 if TYPE_CHECKING:
     from tvlds import theory
     from tvlds.context import ContextLDS
-    from tvlds.data.simulation import simulate
-    from tvlds.data.table import read_table
+    from tvlds.design.streaming import accumulate
     from tvlds.errors import ConvergenceError, ConvergenceWarning
-    from tvlds.fitting import fit
+    from tvlds.estimators.fitting import fit
+    from tvlds.estimators.path import fit_path
+    from tvlds.estimators.tuning import tune
     from tvlds.forecasting import load
     from tvlds.functional import solve, tv_prox
     from tvlds.model import GraphLDS
     from tvlds.optim import ProximalAdam, ProximalTV
-    from tvlds.path import fit_path
-    from tvlds.streaming import accumulate
-    from tvlds.tuning import tune
+    from tvlds.reading.table import read_table
+    from tvlds.simulation import simulate
+
+_moved.install()
 
 _HOMES = {
     "ContextLDS": "context",
@@ -28,14 +32,14 @@ _HOMES = {
     "GraphLDS": "model",
     "ProximalAdam": "optim",
     "ProximalTV": "optim",
-    "accumulate": "streaming",
-    "fit": "fitting",
-    "fit_path": "path",
+    "accumulate": "design.streaming",
+    "fit": "estimators.fitting",
+    "fit_path": "estimators.path",
     "load": "forecasting",
-    "read_table": "data.table",
-    "simulate": "data.simulation",
+    "read_table": "reading.table",
+    "simulate": "simulation",
     "solve": "functional",
-    "tune": "tuning",
+    "tune": "estimators.tuning",
     "tv_prox": "functional",
 }
 
@@ -60,10 +64,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("theory", "training"):
-        return import_module(f"tvlds.{name}")
     if name not in _HOMES:
-        raise AttributeError(f"module 'tvlds' has no attribute {name!r}")
+        return _moved.submodule(__name__, name)
     globals()[name] = getattr(import_module(f"tvlds.{_HOMES[name]}"), name)
     return globals()[name]
 

@@ -11,7 +11,48 @@ import torch
 from torch import Tensor
 
 from tvlds.errors import InputError
-from tvlds.moments import as_tensor
+
+
+def as_tensor(values: Any) -> Tensor:
+    """A tensor that shares an array's memory where torch allows it."""
+    if isinstance(values, Tensor):
+        return values
+    array = np.asarray(values)
+    if not array.flags.writeable or any(stride < 0 for stride in array.strides):
+        array = array.copy()
+    return torch.from_numpy(array)
+
+
+def as_float_series(x: Any, name: str = "x") -> Tensor:
+    """Check the type and shape of a series, without reading its values."""
+    try:
+        series = as_tensor(x)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be a tensor or an array of numbers, not {type(x).__name__}. "
+            "For a PyG Data object, pass its .x."
+        ) from error
+    if series.ndim < 3 or series.shape[-1] == 0 or series.shape[-3] == 0:
+        hint = f" For one variable, pass {name}[..., None]." if series.ndim == 2 else ""
+        raise InputError(
+            f"{name} must have shape [..., nodes, time, dim], not {list(series.shape)}.{hint}"
+        )
+    if series.is_complex():
+        raise InputError(f"{name} is complex. Pass real and imaginary parts as two variables.")
+    return series if series.is_floating_point() else series.double()
+
+
+def as_series(x: Any, name: str = "x") -> Tensor:
+    """Check a series, [..., nodes, time, dim], in which NaN means missing."""
+    series = as_float_series(x, name)
+    infinite = series.isinf()
+    if infinite.any():
+        *_, node, time, variable = infinite.nonzero()[0].tolist()
+        raise InputError(
+            f"{name} is infinite at node {node}, time {time}, variable {variable}. "
+            "Mark missing values with NaN."
+        )
+    return series
 
 
 def as_count(value: Any, name: str, minimum: int = 1) -> int:

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from tvlds.arguments import as_count, as_lam, as_real, check_radius
+from tvlds.design.moments import check_lags, regressors, transition_moments
 from tvlds.dynamics import limit_radius, roll_out
 from tvlds.functional import solve
-from tvlds.moments import check_lags, regressors, transition_moments
 from tvlds.series import NodeLayer, NodeSeries
 from tvlds.solver.tensor import Method, precise
 

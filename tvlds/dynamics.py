@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tvlds.arguments import check_finite, check_radius
-from tvlds.moments import regressors
+from tvlds.design.moments import regressors
 from tvlds.series import NodeSeries
 
 

@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from torch_geometric.nn import GraphConv
 
 from tvlds.arguments import as_count
+from tvlds.design.moments import check_lags
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.model import GraphLDS
-from tvlds.moments import check_lags
 
 
 class GraphNetwork(nn.Module):

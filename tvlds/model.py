@@ -10,9 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from tvlds.arguments import as_count, as_lam, as_real
+from tvlds.design.moments import check_lags, regressors
 from tvlds.dynamics import limit_radius, predict, roll_out, spectral_radius
 from tvlds.errors import InputError
-from tvlds.moments import check_lags, regressors
 from tvlds.series import NodeLayer, NodeSeries
 
 # Lets an optimizer that is handed bare parameters find the graph that each belongs to.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from tvlds.arguments import as_count, can_read
+from tvlds.arguments import as_count, as_float_series, as_series, can_read
+from tvlds.design.moments import check_lags
 from tvlds.errors import InputError
 from tvlds.graph import Graph
-from tvlds.moments import as_float_series, as_series, check_lags
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from cases import make_case, table_head, table_row, threads, timed
 
-from tvlds.moments import series_moments
+from tvlds.design.moments import series_moments
 
 SIDES = (100, 316, 1000)
 FIRST_FIT = """

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import tvlds
+from tvlds.design.moments import series_moments
 from tvlds.graph import Graph
-from tvlds.moments import series_moments
 from tvlds.solver import TVSolver
 
 STEPS = 50

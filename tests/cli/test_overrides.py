@@ -6,7 +6,7 @@ from omegaconf import OmegaConf
 from tvlds.cli.errors import user_errors
 from tvlds.cli.overrides import config_dir
 from tvlds.cli.train import main
-from tvlds.data.table import read_table
+from tvlds.reading.table import read_table
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from scipy import stats
 from toy_stations import fitted, stations
 
 import tvlds
-from tvlds.data.splits import chronological_splits
+from tvlds.design.splits import chronological_splits
 from tvlds.forecasting.intervals import Calibration
 
 

@@ -83,8 +83,8 @@ def test_a_new_node_joins_with_its_whole_past():
 
 
 def test_a_tuned_model_is_saved_and_updated_by_its_own_recipe(tmp_path):
-    from tvlds.moments import series_moments
-    from tvlds.tuning import refit
+    from tvlds.design.moments import series_moments
+    from tvlds.estimators.tuning import refit
 
     early = until(DATA, 60)
     tuned = tvlds.tune(early.x, early.edge_index)

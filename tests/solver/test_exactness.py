@@ -7,8 +7,8 @@ import torch
 from oracles import clarabel_fit
 
 import tvlds
+from tvlds.design.moments import regressors
 from tvlds.graph import Graph, knn_edges, topologies
-from tvlds.moments import regressors
 
 NODES = 16
 GRAPHS = {

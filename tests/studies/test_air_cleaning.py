@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tvlds.data.network import network_data
 from tvlds.errors import InputError
+from tvlds.reading.network import network_data
 from tvlds.studies.air_cleaning import clean_year
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import tvlds
+from tvlds.design.moments import series_moments
 from tvlds.errors import InputError
-from tvlds.moments import series_moments
 from tvlds.studies.selection import select
 from tvlds.studies.synthetic import draw_trial
 

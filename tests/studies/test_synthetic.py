@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tvlds import simulate
-from tvlds.data.simulation import UnstableSystemWarning
 from tvlds.errors import InputError
+from tvlds.simulation.series import UnstableSystemWarning
 from tvlds.studies.synthetic import draw_trial, errors
 
 

@@ -3,9 +3,9 @@ from math import log, sqrt
 import numpy as np
 import pytest
 
-from tvlds.data.simulation import simulate, trajectories
 from tvlds.errors import InputError
 from tvlds.graph import Graph, topologies
+from tvlds.simulation.series import simulate, trajectories
 from tvlds.theory import Constants, stable_bound, theorem_bound, theoretical_lam
 
 # Four nodes on a complete graph, one with A = I/2 and three with A = 0, observed for T = 2:

@@ -3,9 +3,9 @@ import pytest
 import torch
 from scipy.linalg import solve_discrete_lyapunov
 
-from tvlds.data.simulation import trajectories
 from tvlds.errors import InputError
 from tvlds.graph import topologies
+from tvlds.simulation.series import trajectories
 from tvlds.theory import dispersion_bound, gramian, system_constants
 
 

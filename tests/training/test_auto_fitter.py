@@ -6,10 +6,10 @@ import torch
 
 import tvlds
 from tvlds.cli.train import main
-from tvlds.moments import series_moments
+from tvlds.design.moments import series_moments
+from tvlds.estimators.tuning import refit
 from tvlds.training.auto_fitter import AutoFitter
 from tvlds.training.datamodule import NetworkDataModule
-from tvlds.tuning import refit
 
 
 def test_nothing_after_validation_reaches_the_fit():

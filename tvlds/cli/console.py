@@ -13,7 +13,7 @@ from typing import Any
 
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
-from tvlds.data.timeaxis import step_suffix
+from tvlds.design.timeaxis import step_suffix
 from tvlds.training.datamodule import PERIODS, NetworkDataModule
 from tvlds.training.fitter import Fitted
 from tvlds.training.scoring import Scores

@@ -15,7 +15,7 @@ from omegaconf import OmegaConf
 
 from tvlds.cli import console
 from tvlds.cli.settings import input_files
-from tvlds.data.timeaxis import future_times
+from tvlds.design.timeaxis import future_times
 from tvlds.files import atomic_path
 from tvlds.forecasting import Forecaster, Recipe, answer
 from tvlds.forecasting.bootstrap import PATCH_NODES

@@ -108,7 +108,7 @@ def _reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
     import yaml
 
-    from tvlds.data.table import read_table
+    from tvlds.reading.table import read_table
 
     known = sorted(set(inspect.signature(read_table).parameters) - {"path"})
     options = {"stations": arguments.stations} if arguments.stations else {}

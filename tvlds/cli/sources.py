@@ -10,12 +10,12 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from tvlds.data.epa import read_epa
-from tvlds.data.simulation import simulate
-from tvlds.data.table import read_table
-from tvlds.data.temporal_json import read_json
 from tvlds.errors import InputError
 from tvlds.graph import knn_edges, topologies
+from tvlds.reading.epa import read_epa
+from tvlds.reading.table import read_table
+from tvlds.reading.temporal_json import read_json
+from tvlds.simulation import simulate
 
 MAX_SIMULATED_VALUES = 1_000_000_000
 MAX_COMPLETE_NODES = 5_000

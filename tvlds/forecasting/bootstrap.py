@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from tvlds.arguments import as_count
+from tvlds.arguments import as_count, as_tensor
+from tvlds.design.moments import regressors, transition_moments
 from tvlds.forecasting.recipe import Recipe
 from tvlds.forecasting.regimes import Regimes, merge_alike
 from tvlds.forecasting.updating import coefficients
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 from tvlds.model import GraphLDS
-from tvlds.moments import as_tensor, regressors, transition_moments
 
 PATCH_NODES = 2_500
 

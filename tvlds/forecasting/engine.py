@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from tvlds.data.transforms import Transform
+from tvlds.design.transforms import Transform
 from tvlds.forecasting.filtering import Filter, Systems, node_blocks
 from tvlds.forecasting.intervals import Calibration
 from tvlds.graph.edges import as_array

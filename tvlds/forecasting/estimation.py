@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from tvlds.data.transforms import Transform
+from tvlds.design.moments import Moments, regressors, series_moments
+from tvlds.design.transforms import Transform
 from tvlds.forecasting.engine import Engine, linear_parts
 from tvlds.forecasting.filtering import Systems
 from tvlds.forecasting.intervals import Calibration
 from tvlds.forecasting.neighbours import borrow
 from tvlds.model import GraphLDS
-from tvlds.moments import Moments, regressors, series_moments
 
 PRIOR_TRANSITIONS = 10
 CALIBRATED_HORIZONS = 48

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 import torch
 
-from tvlds.data.transforms import Transform
+from tvlds.arguments import as_series
+from tvlds.design.moments import Moments
+from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
 from tvlds.forecasting import estimation, updating
 from tvlds.forecasting.backtesting import Backtest, backtest, first_step
@@ -24,7 +26,6 @@ from tvlds.forecasting.running import align, forecast_bands
 from tvlds.forecasting.tables import forecast_table
 from tvlds.graph.edges import as_array
 from tvlds.model import GraphLDS
-from tvlds.moments import Moments, as_series
 
 MEMORY = 400
 HISTORY_VALUES = 8_000_000

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvlds.data.reading.names import match_names
+from tvlds.arguments import as_series
+from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
-from tvlds.forecasting.timeline import Timeline
 from tvlds.graph.edges import as_array
-from tvlds.moments import as_series
+from tvlds.reading.names import match_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def read_fresh(data: Any, network: Network, **options: Any) -> Any:
     if not isinstance(data, str | os.PathLike | list | tuple | pd.DataFrame):
         _check_fields(data)
         return data
-    from tvlds.data.table import read_table
+    from tvlds.reading.table import read_table
 
     defaults: dict[str, Any] = {"graph": False, "step": network.timeline.step}
     if len(network.variables) > 1:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from tvlds.design.moments import Moments
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
-from tvlds.moments import Moments
 
 METHODS = {
     "tv": "Total variation",
@@ -58,10 +58,10 @@ class Recipe:
                 "Train it again on the longer series."
             )
         if self.penalty == "tuned":
-            from tvlds.tuning import refit
+            from tvlds.estimators.tuning import refit
 
             return refit(self.settings, moments, graph, start)
-        from tvlds.fitting import make_solver
+        from tvlds.estimators.fitting import make_solver
 
         solver: Any = make_solver(self.penalty, moments, graph)
         if hasattr(solver, "warm_start"):

@@ -12,7 +12,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from tvlds.data.transforms import Transform
+from tvlds.arguments import as_tensor
+from tvlds.design.moments import Moments
+from tvlds.design.timeline import Timeline
+from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
 from tvlds.files import atomic_path
 from tvlds.forecasting.engine import Engine, linear_parts
@@ -21,9 +24,7 @@ from tvlds.forecasting.forecaster import Forecaster
 from tvlds.forecasting.intervals import NORMAL_SCORES, Calibration
 from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.recipe import Recipe
-from tvlds.forecasting.timeline import Timeline
 from tvlds.model import GraphLDS
-from tvlds.moments import Moments, as_tensor
 
 FORMAT = "tvlds-model"
 VERSION = 1

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
+from tvlds.design.moments import Moments
 from tvlds.errors import InputError
 from tvlds.forecasting.engine import linear_parts
 from tvlds.forecasting.estimation import stack_moments, sum_transitions
@@ -17,7 +18,6 @@ from tvlds.forecasting.observations import Network, Observations, warn
 from tvlds.graph import Graph, nearest
 from tvlds.graph.edges import as_array
 from tvlds.model import GraphLDS
-from tvlds.moments import Moments
 
 if TYPE_CHECKING:
     from tvlds.forecasting.forecaster import Forecaster

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tvlds.data.timeaxis import describe_step, describe_time
+from tvlds.design.timeaxis import describe_step, describe_time
 from tvlds.forecasting.answers import STABLE, Answers
 from tvlds.forecasting.observations import some
 from tvlds.forecasting.recipe import METHODS

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from tvlds.data.reading.wording import count
 from tvlds.errors import InputError
+from tvlds.reading.wording import count
 from tvlds.studies.air_maps import coefficient_maps, station_map
 from tvlds.studies.summary import COLOURS, LABELS
 

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 
 from tvlds.arguments import as_count
+from tvlds.design.moments import transition_moments
 from tvlds.errors import InputError
 from tvlds.graph import Graph
-from tvlds.moments import transition_moments
 from tvlds.studies.air_cleaning import Year
 from tvlds.studies.selection import Estimate, select
 

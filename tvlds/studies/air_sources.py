@@ -13,17 +13,17 @@ from typing import Any
 import pandas as pd
 from torch_geometric.data import Data
 
-from tvlds.data.airdata import check_rules, is_primary, read_airdata
-from tvlds.data.airdata_download import fetch_airdata
-from tvlds.data.airdata_rows import read_days, take_rows
-from tvlds.data.epa import is_epa, read_epa_tables
-from tvlds.data.reading.cells import Table, distinct
-from tvlds.data.reading.numbers import read_numbers
-from tvlds.data.reading.options import Options
-from tvlds.data.reading.sources import load_tables
-from tvlds.data.reading.wording import count
-from tvlds.data.table import read_table
 from tvlds.errors import InputError
+from tvlds.reading.airdata import check_rules, is_primary, read_airdata
+from tvlds.reading.airdata_download import fetch_airdata
+from tvlds.reading.airdata_rows import read_days, take_rows
+from tvlds.reading.cells import Table, distinct
+from tvlds.reading.epa import is_epa, read_epa_tables
+from tvlds.reading.numbers import read_numbers
+from tvlds.reading.options import Options
+from tvlds.reading.sources import load_tables
+from tvlds.reading.table import read_table
+from tvlds.reading.wording import count
 
 
 def load(source: Mapping[str, Any], variable: str, year: int) -> Data:

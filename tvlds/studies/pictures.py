@@ -9,9 +9,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from tvlds.data.signals import lattice
 from tvlds.graph import Graph
 from tvlds.report.figures import draw_values
+from tvlds.simulation.signals import lattice
 from tvlds.studies.curves import graph_label, variants
 from tvlds.studies.grid import Row
 from tvlds.studies.synthetic import simulate_named

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from tvlds import theory
+from tvlds.design.moments import series_moments
 from tvlds.errors import InputError
-from tvlds.fitting import make_solver
-from tvlds.moments import series_moments
+from tvlds.estimators.fitting import make_solver
 from tvlds.studies.grid import Row
 from tvlds.studies.selection import select
 from tvlds.studies.summary import COLOURS, LABELS, mean_interval

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tvlds.design.moments import Moments
 from tvlds.errors import InputError
-from tvlds.fitting import make_solver
+from tvlds.estimators.fitting import make_solver
 from tvlds.graph import Graph
-from tvlds.moments import Moments
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from tvlds.arguments import as_count
-from tvlds.data.simulation import simulate
+from tvlds.design.moments import series_moments
 from tvlds.errors import InputError
 from tvlds.graph import Graph
-from tvlds.moments import series_moments
+from tvlds.simulation import simulate
 from tvlds.studies.grid import Row
 from tvlds.studies.selection import select
 from tvlds.studies.summary import LABELS

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from tvlds.design.moments import Moments, series_moments
 from tvlds.errors import InputError
 from tvlds.graph import Graph
-from tvlds.moments import Moments, series_moments
 from tvlds.theory.arguments import as_graph, check_delta, check_positive
 from tvlds.theory.geometry import GraphConstants, graph_constants
 from tvlds.theory.pseudoinverse import Array

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from tvlds.estimators.tuning import tune
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted, Session
-from tvlds.tuning import tune
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import lightning as L
 from torch import Tensor
 from torch.utils.data import DataLoader
 
-from tvlds.arguments import as_count
-from tvlds.data.splits import chronological_splits, window
-from tvlds.data.transforms import Transform
+from tvlds.arguments import as_count, as_series
+from tvlds.design.moments import Moments, series_moments
+from tvlds.design.splits import chronological_splits, window
+from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.model import GraphLDS
-from tvlds.moments import Moments, as_series, series_moments
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data

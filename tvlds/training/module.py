@@ -14,12 +14,12 @@ from lightning.pytorch.trainer.states import TrainerFn
 from torch import Tensor
 
 from tvlds.arguments import as_count
+from tvlds.design.moments import Moments
 from tvlds.errors import InputError
-from tvlds.fitting import make_solver
+from tvlds.estimators.fitting import make_solver
+from tvlds.estimators.path import has_turned, lam_grid
 from tvlds.model import GraphLDS
-from tvlds.moments import Moments
 from tvlds.optim import ProximalTV
-from tvlds.path import has_turned, lam_grid
 from tvlds.training.datamodule import NetworkDataModule
 
 # Below this many coefficients the whole path is cheap, and the report can show all of it.

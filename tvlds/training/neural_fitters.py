@@ -17,9 +17,9 @@ from tqdm import tqdm
 from tvlds.arguments import as_count
 from tvlds.context import ContextLDS
 from tvlds.errors import InputError
-from tvlds.fitting import fit
+from tvlds.estimators.fitting import fit
+from tvlds.estimators.path import fit_path
 from tvlds.hybrid import GraphNetwork, Hybrid
-from tvlds.path import fit_path
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted, Session
 from tvlds.training.neural import NeuralModule, Windows

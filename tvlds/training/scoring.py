@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tvlds.data.splits import window
-from tvlds.data.transforms import Transform
+from tvlds.design.splits import window
+from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
 from tvlds.solver import least_squares, pooled
 from tvlds.training.datamodule import NetworkDataModule

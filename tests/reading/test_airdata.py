@@ -1,0 +1,145 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from airdata_files import airdata_text, zipped
+
+from tvlds.errors import InputError
+from tvlds.reading.airdata import read_airdata
+
+NAN = np.nan
+
+
+def row(day, value, event="None", duration="24 HOUR", percent=100.0, **others):
+    return {
+        "Date Local": f"2020-01-{day}",
+        "Arithmetic Mean": value,
+        "Event Type": event,
+        "Sample Duration": duration,
+        "Observation Percent": percent,
+    } | others
+
+
+OTHER_SITE = {"State Code": "CC", "County Code": "040", "Site Num": "0207", "Latitude": 42.3}
+ROWS = [
+    row(13, 1.5),
+    row(13, 1.5, **{"Pollutant Standard": "another standard"}),
+    row(14, 2.0, duration="24-HR BLK AVG"),
+    row(14, 2.75, duration="1 HOUR", percent=75.0),
+    row(15, 3.0, duration="1 HOUR", percent=71.0),
+    row(16, 400.0, "Included"),
+    row(16, 40.0, "Concurred Events Excluded"),
+    row(16, 4.0, "Excluded"),
+    row(17, -1.0),
+    *[row(day, 50.0, POC=3) for day in range(13, 19)],
+    row(18, 7.0, POC=2, **OTHER_SITE),
+]
+TEXT = airdata_text(ROWS)
+
+
+def read(content, *arguments, **options):
+    return read_airdata(
+        io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content),
+        *arguments,
+        **options,
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, [1.5, 2.75, NAN, NAN, -1, NAN]),
+        ({"min_percent": 0}, [1.5, 2.75, 3, NAN, -1, NAN]),
+        ({"events": "exclude"}, [1.5, 2.75, NAN, 4, -1, NAN]),
+        ({"events": "include"}, [1.5, 2.75, NAN, 400, -1, NAN]),
+        ({"instrument": "most_complete"}, [50] * 6),
+        ({"instrument": 1}, [1.5, 2.75, NAN, NAN, -1]),
+    ],
+)
+def test_one_value_per_site_and_day(options, expected):
+    np.testing.assert_array_equal(read(zipped(TEXT), **options).x[0, :, 0], expected)
+
+
+def test_labels_graph_and_an_account_of_every_row():
+    data = read(TEXT)
+    assert data.node_ids == ["060070008", "CC0400207"]
+    assert data.times.equals(pd.date_range("2020-01-13", "2020-01-18"))
+    assert data.variables == ["pm10"]
+    assert data.pos.tolist() == [[-121.84047, 39.76168], [-121.84047, 42.3]]
+    assert data.edge_index.tolist() == [[0, 1], [1, 0]]
+    assert [note.split(" row")[0].split(" reading")[0] for note in data.notes] == [
+        "Read 16", "Left out 6", "Left out 3", "Left out 2", "Left out 1", "Kept 4"
+    ]  # fmt: skip
+
+
+def test_no_is_picked_from_the_other_nitrogen_oxides():
+    text = airdata_text(
+        [row(13, code - 42600.0, **{"Parameter Code": code}) for code in (42601, 42603)]
+    )
+    assert read(text, "no").x.item() == 1
+    assert read(text, 42603).x.item() == 3
+    with pytest.raises(InputError, match="42601, 42603"):
+        read(text)
+    with pytest.raises(InputError, match="not parameter 81102"):
+        read(text, "pm10")
+
+
+def test_several_years_each_have_their_own_primary_instrument(tmp_path):
+    (tmp_path / "a.zip").write_bytes(zipped(airdata_text([{"Date Local": "2019-12-31"}])))
+    (tmp_path / "b.csv").write_text(airdata_text([row("02", 5.0, POC=2)]), encoding="utf-8")
+    np.testing.assert_array_equal(read_airdata(tmp_path).x.ravel(), [10, NAN, 5])
+
+
+FRAME = pd.read_csv(io.StringIO(airdata_text(ROWS[:-1])))  # loses leading zeros and the word None
+US_DATES = FRAME.assign(
+    **{"Date Local": pd.to_datetime(FRAME["Date Local"]).dt.strftime("%m/%d/%Y")}
+)
+RESAVED = {
+    "pandas": FRAME.to_csv().encode(),
+    "German Excel": FRAME.to_csv(index=False, sep=";", decimal=",").encode("cp1252"),
+    "Unicode text": US_DATES.to_csv(index=False, sep="\t").encode("utf-16"),
+    "joined with cat": (airdata_text(ROWS[:4]) + "\n" + airdata_text(ROWS[4:-1])).encode(),
+}
+
+
+@pytest.mark.parametrize("form", RESAVED)
+def test_a_file_that_was_saved_again_reads_the_same(form):
+    data = read(RESAVED[form])
+    assert data.node_ids == ["060070008"]
+    np.testing.assert_array_equal(data.x.ravel(), [1.5, 2.75, NAN, NAN, -1])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"Date Local": "2020-02-30"}, "line 3: '2020-02-30' is not a valid Date Local"),
+        ({"Arithmetic Mean": "high"}, "line 3.*'high'"),
+        ({"Event Type": "Wildfire"}, "line 3: 'Wildfire'"),
+        ({"Site Num": ""}, "line 3.*Site Num"),
+        ({"Latitude": -121.8}, "line 3.*Latitude"),
+        ({"Units of Measure": "Parts per billion"}, "mix units"),
+        ({"Date Local": "1020-01-01"}, "dates run from"),
+    ],
+)
+def test_a_bad_row_is_named(change, message):
+    with pytest.raises(InputError, match=message):
+        read(airdata_text([row(13, 1.0), change]))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("Date,Site ID,POC\n01/01/2019,060070008,3\n", {}, "read_epa"),
+        (airdata_text([]), {}, "no rows"),
+        (zipped(TEXT)[:200], {}, "cut short"),
+        (TEXT, {"instrument": 9}, "instrument=9"),
+        (TEXT, {"instrument": "first"}, "most_complete"),
+        (TEXT, {"events": "all"}, "drop, exclude, include"),
+        (TEXT, {"min_percent": 101}, "percentage"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_bad_files_and_settings_are_refused(content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(content, **options)

@@ -1,1 +1,0 @@
-"""Readers, simulation, splits and transforms."""

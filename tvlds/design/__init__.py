@@ -1,0 +1,1 @@
+"""From series to statistics: the time axis, splits, transforms, regressors and moments."""

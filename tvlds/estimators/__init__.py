@@ -1,0 +1,1 @@
+"""From statistics to coefficients: the paper's estimator, its baselines, and `tune`."""

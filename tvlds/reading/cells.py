@@ -1,0 +1,127 @@
+"""A table of named columns, whatever file it came from."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tvlds.errors import InputError
+from tvlds.reading.roles import NAMES, fold, role_key
+from tvlds.reading.wording import listing, quote, setting
+
+TEXT = pa.large_string()
+PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff\0"
+
+
+@dataclass
+class Table:
+    """Columns of Arrow cells: text from text files and spreadsheets, typed from the others.
+
+    Attributes:
+        name: the file, for messages.
+        lines: [rows], where each row stands in the file.
+        separator: that of a text file, which hints at its decimal mark.
+    """
+
+    name: str
+    header: list[str]
+    columns: list[Any]
+    lines: np.ndarray
+    line_word: str = "line"
+    separator: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: Any) -> str:
+        return f"{self.name}, {self.line_word} {self.lines[row]}"
+
+    def text(self, column: int) -> pa.Array:
+        return as_text(self.columns[column])
+
+    def find(self, *roles: str) -> int | None:
+        """The column with the most usual name for the first of `roles` that has one."""
+        return next(iter(self.find_all(*roles)), None)
+
+    def find_all(self, *roles: str) -> list[int]:
+        return [self._keys[name] for role in roles for name in NAMES[role] if name in self._keys]
+
+    def column_named(self, name: str) -> int | None:
+        """The column of this name: exactly, or but for case, punctuation and a unit."""
+        if name in self.header:
+            return self.header.index(name)
+        for keys in ([fold(cell) for cell in self.header], map(role_key, self.header)):
+            found = [column for column, key in enumerate(keys) if key and key == fold(name)]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def require(self, name: str, keyword: str) -> int:
+        column = self.column_named(name)
+        if column is None:
+            raise InputError(
+                f"{self.name} has no column {quote(name)}. Its columns are {listing(self.header)}. "
+                f"Correct {setting(keyword)}."
+            )
+        return column
+
+    def with_header_as_row(self) -> "Table":
+        """The table of a file that turned out to have no header."""
+        columns = [
+            pa.concat_arrays([pa.array([cell], TEXT), self.text(column)])
+            for column, cell in enumerate(self.header)
+        ]
+        lines = np.concatenate([self.lines[:1] - 1 if len(self) else [1], self.lines])
+        return Table(self.name, [""] * len(columns), columns, lines, self.line_word, self.separator)
+
+    @cached_property
+    def _keys(self) -> dict[str, int]:
+        return {role_key(name): column for column, name in reversed(list(enumerate(self.header)))}
+
+
+def as_text(cells: Any) -> pa.Array:
+    """Cells of any type as one array of trimmed text, "" where there is none."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+        with suppress(pa.ArrowInvalid):  # whole numbers are ids; they must not become 1e+10
+            cells = cells.cast(pa.int64())
+    cells = cells.cast(TEXT)
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.combine_chunks()
+    return pc.utf8_trim(cells.fill_null(""), PADDING)
+
+
+def distinct(cells: Any) -> tuple[np.ndarray, pa.Array]:
+    """Each cell's number among the distinct cells, and those as text: parse once, then spread."""
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.cast(TEXT) if pa.types.is_string(cells.type) else cells
+        cells = cells.combine_chunks()
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_null(cells.type):
+        cells = as_text(cells)
+    raw = cells.dictionary_encode(null_encoding="encode")
+    text = as_text(raw.dictionary)
+    if text.equals(raw.dictionary):
+        return raw.indices.to_numpy(), text
+    trimmed = text.dictionary_encode()
+    return trimmed.indices.to_numpy()[raw.indices.to_numpy()], trimmed.dictionary
+
+
+def joined(parts: Sequence[Any], separator: str) -> pa.Array:
+    """Texts, or arrays of text, joined cell by cell."""
+    parts = [pa.scalar(part, TEXT) if isinstance(part, str) else part for part in parts]
+    return pc.binary_join_element_wise(*parts, pa.scalar(separator, TEXT))
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    return to_numpy(pc.match_substring_regex(text, pattern))
+
+
+def to_numpy(cells: Any) -> np.ndarray:
+    return np.require(cells.to_numpy(zero_copy_only=False), requirements="W")

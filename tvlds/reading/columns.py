@@ -1,0 +1,192 @@
+"""Which columns of a table give the time, the node and the coordinates."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tvlds.errors import InputError
+from tvlds.reading.cells import Table, as_text, distinct, joined, matches
+from tvlds.reading.dates import is_date
+from tvlds.reading.names import match_names, read_names
+from tvlds.reading.options import Options
+from tvlds.reading.roles import NAMES, REGIONS, role_key
+from tvlds.reading.wording import listing, quote, setting
+
+SEARCHED_COLUMNS = 50  # for a column that is known by its content alone
+_NUMBER = re.compile(r"(?!(19|20)\d{6}$)\d+(\.\d*)?")  # but 20190121 is a date
+_TIME_OF_DAY = r"(?i)^(\d\d?[:.h]\d\d(:\d\d(\.\d+)?)?\s*([ap]m|z|utc|[-+][\d:]+)?|\d{1,4})$"
+
+
+def time_columns(table: Table, options: Options) -> list[int]:
+    """One column; a date and a time of day; or year, month, day, hour and minute. Maybe none."""
+    if options.time_column:
+        return [table.require(name, "time_column") for name in options.time_column]
+    date = table.find("date")
+    if date is None:
+        parts = [table.find(role) for role in ("year", "month", "day", "hour", "minute")]
+        parts[3] = table.find("hour", "clock")
+        leading = parts[: parts.index(None)] if None in parts else parts
+        if len(leading) > 1 and not _holds_dates(table, leading[1]):
+            return [column for column in leading if column is not None]
+        named = table.find_all("day", "clock", "month", "step")
+        others = range(min(len(table.header), SEARCHED_COLUMNS))
+        date = next((column for column in [*named, *others] if _holds_dates(table, column)), None)
+    if date is None:
+        counted = table.find_all("clock", "step", "year", "day", "hour", "month")
+        return counted[:1] or ([0] if _is_row_index(table) else [])
+    clock = [column for column in table.find_all("clock", "hour") if column != date]
+    if clock and _mostly(matches(_sample(table, clock[0]), _TIME_OF_DAY)):
+        midnight = pc.replace_substring_regex(_sample(table, date), r"[ T]00:00(:00(\.0+)?)?$", "")
+        if not matches(midnight, ":").any():
+            minute = table.find("minute")
+            return [date, clock[0]] if minute is None else [date, clock[0], minute]
+    return [date]
+
+
+def require_time_columns(table: Table, options: Options) -> list[int]:
+    if columns := time_columns(table, options):
+        if is_date(table.header[columns[0]]):
+            raise InputError(
+                f"{table.name} has no header: its first row holds the date "
+                f"{quote(table.header[columns[0]])}. Add a row of column names."
+            )
+        return columns
+    raise InputError(
+        f"{table.name} has no column of times among {listing(table.header)}. "
+        f"Name it with {setting('time_column')}."
+    )
+
+
+def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
+    """Each row's number among the distinct times, and those as text."""
+    if len(columns) == 1:
+        return distinct(table.columns[columns[0]])
+    parts = [pc.replace_substring_regex(table.text(column), r"\.0+$", "") for column in columns]
+    size = 3 if _mostly(matches(parts[0].slice(0, 100), r"^\d{4}$")) else 1
+    if size == 3 and len(parts) == 2:
+        return distinct(joined(parts, "-"))
+    date = pc.replace_substring_regex(joined(parts[:size], "-"), r"[ T]00:00(:00)?$", "")
+    if len(parts) == size:
+        return distinct(date)
+    clock = parts[size]
+    if len(parts) > size + 1:
+        clock = joined([clock, pc.utf8_lpad(parts[size + 1], 2, "0")], ":")
+    elif matches(clock, r"^\d{3,4}$").any():  # 30 is half past midnight if 1230 is beside it
+        clock = pc.utf8_lpad(clock, 4, "0")
+    return distinct(joined([date, clock], " "))
+
+
+def node_columns(
+    table: Table, taken: list[int], known: pa.Array | None, options: Options
+) -> list[int]:
+    """The columns that name each row's node; none in a wide table."""
+    if options.node_column:
+        return [table.require(name, "node_column") for name in options.node_column]
+    free = [c for c in range(min(len(table.header), SEARCHED_COLUMNS)) if c not in taken]
+    named = [
+        c for c in table.find_all("node") if c not in taken and not _is_a_series(table, c, taken)
+    ]
+    described = NAMES["variable"] + NAMES["unit"]
+    words = [
+        column
+        for column in free
+        if column not in named
+        and role_key(table.header[column]) not in described
+        and _holds_words(table, column)
+    ]
+    others = (
+        words if named or not repeats_times(table, taken) else list(dict.fromkeys(words + free))
+    )
+    if known is not None and (others or len(named) > 1):
+        for column in named + others:
+            found = match_names(read_names(table.columns[column])[1], known) >= 0
+            if _mostly(found) or (column in named + words and found.sum() > len(known) / 2):
+                return [column]
+    if named and (not taken or role_key(table.header[named[0]]) not in REGIONS):
+        return named[:1]
+    # Otherwise it is the column that tells the rows of one time apart: a county, not its state.
+    best, most = named[:1], _pairs(table, taken, named[:1])
+    for column in named[1:] + words if taken else []:
+        if (pairs := _pairs(table, taken, [column])) > 1.4 * most:
+            best, most = [column], pairs
+    return best
+
+
+def repeats_times(table: Table, times: list[int]) -> bool:
+    """Whether there are many different rows for one time, as there are in a long table."""
+    others = [column for column in range(min(len(table.header), 6)) if column not in times]
+    alone = _pairs(table, times, []) if times else len(table)
+    return len(table) > 1.5 * alone and any(_pairs(table, times, [c]) > 1.5 * alone for c in others)
+
+
+def read_nodes(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
+    if len(columns) == 1:
+        return read_names(table.columns[columns[0]])
+    return read_names(joined([table.text(column) for column in columns], "-"))
+
+
+def coordinate_columns(table: Table, options: Options, plane: bool) -> tuple[list[int], bool]:
+    """Two columns or none, and whether they are longitude and latitude rather than x and y."""
+    longitude, latitude = table.find("longitude"), table.find("latitude")
+    if options.coordinate_columns:
+        named = [table.column_named(name) for name in options.coordinate_columns]
+        pair = [column for column in named if column is not None]
+        if len(pair) < 2:
+            return [], False
+        if pair == [latitude, longitude]:
+            pair.reverse()
+        words = [role_key(table.header[column]) for column in pair]
+        return pair, pair == [longitude, latitude] or ("lon" in words[0] and "lat" in words[1])
+    if longitude is not None and latitude is not None:
+        return [longitude, latitude], True
+    x, y = table.find("x"), table.find("y")
+    return ([x, y] if plane and x is not None and y is not None else []), False
+
+
+def _sample(table: Table, column: int) -> pa.Array:
+    text = as_text(table.columns[column].slice(0, 500))
+    return text.filter(pc.not_equal(text, ""))
+
+
+def _mostly(flags: np.ndarray | list[bool]) -> bool:
+    return bool(np.sum(flags) > len(flags) / 2)
+
+
+def _holds_dates(table: Table, column: int | None) -> bool:
+    if column is None:
+        return False
+    cells = _sample(table, column).slice(0, 20).to_pylist()
+    return _mostly([is_date(cell) and not _NUMBER.fullmatch(cell) for cell in cells])
+
+
+def _holds_words(table: Table, column: int) -> bool:
+    return _mostly(~matches(_sample(table, column), r"(?i)^([-+]?[\d.,]+(e[-+]?\d+)?|nan?|n/a)$"))
+
+
+def _is_a_series(table: Table, column: int, times: list[int]) -> bool:
+    """A wide table may have a station called "Zone": changing numbers, one for each time."""
+    cells = _sample(table, column)
+    numbers = _mostly(matches(cells, r"^-?[\d.,]+$")) and len(cells.unique()) > 1
+    by_region = role_key(table.header[column]) in REGIONS
+    return by_region and numbers and len(table) < 1.5 * _pairs(table, times, [])
+
+
+def _is_row_index(table: Table) -> bool:
+    """Whether the first column has no name and counts the rows, beside columns of numbers."""
+    counts = not table.header[0] and _mostly(matches(_sample(table, 0), r"^\d+$"))
+    labelled = table.find("node", "source", "latitude") is not None
+    return counts and not labelled and len(table.header) > 1 and not _holds_words(table, 1)
+
+
+def _pairs(table: Table, times: list[int], columns: list[int]) -> int:
+    """The number of distinct pairs of a time and a cell of `columns`, which is one or none."""
+    if not times:
+        return 0
+    time, stamps = read_times(table, times)
+    if not columns:
+        return len(stamps)
+    timed = matches(stamps, r"\d")[time]
+    cell, cells = distinct(table.columns[columns[0]])
+    return len(pa.array((time.astype(np.int64) * len(cells) + cell)[timed]).unique())

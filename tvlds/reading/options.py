@@ -1,0 +1,97 @@
+"""The keywords of `read_table`, checked once, and the notes that a reading collects."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from tvlds.errors import InputError
+from tvlds.reading.limits import MAX_CELLS
+from tvlds.reading.wording import setting
+
+LAYOUTS = ("long", "wide", "transposed", "per_station")
+LISTS = ("variables", "node_column", "time_column", "coordinate_columns", "missing")
+SWITCHES = ("graph", "dayfirst", "keep_empty", "sentinels", "skip_unreadable")
+
+
+@dataclass
+class Options:
+    """See `read_table`. The keywords in `LISTS` become lists of text, empty if not given."""
+
+    stations: Any = None
+    edges: Any = None
+    adjacency: Any = None
+    graph: bool | None = None
+    neighbors: int = 5
+    variables: Any = None
+    layout: str | None = None
+    node_column: Any = None
+    time_column: Any = None
+    variable_column: str | None = None
+    coordinate_columns: Any = None
+    start: Any = None
+    end: Any = None
+    step: Any = None
+    timezone: Any = None
+    dayfirst: bool | None = None
+    time_format: str | None = None
+    missing: Any = None
+    sentinels: bool = True
+    skip_unreadable: bool = False
+    min_coverage: float = 0.0
+    keep_empty: bool | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | int | None = None
+    max_cells: int = MAX_CELLS
+    notes: list[str] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        for name in LISTS:
+            setattr(self, name, _as_list(getattr(self, name)))
+        self.variables = list(dict.fromkeys(self.variables))
+        if self.separator in ("tab", r"\t"):
+            self.separator = "\t"
+        for name in SWITCHES:
+            self._require(name, getattr(self, name) in (None, True, False), "true or false")
+        whole = isinstance(self.neighbors, Integral)
+        self._require("neighbors", whole and self.neighbors >= 1, "a whole number, at least 1")
+        self._require("max_cells", isinstance(self.max_cells, Real), "a number")
+        share = isinstance(self.min_coverage, Real) and 0 <= self.min_coverage <= 1
+        self._require("min_coverage", share, "a share from 0 to 1")
+        self._require("layout", self.layout in (None, *LAYOUTS), f"one of {', '.join(LAYOUTS)}")
+        self._require("decimal", self.decimal in (None, ".", ","), "'.' or ','")
+        mark = self.separator
+        single = mark is None or (isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n')
+        self._require("separator", single, "one character, or 'tab'")
+        self._require("coordinate_columns", len(self.coordinate_columns) in (0, 2), "two names")
+        self._require("timezone", _is_zone(self.timezone), "a name such as UTC or Europe/Paris")
+        if self.edges is not None and self.adjacency is not None:
+            raise InputError("Both edges and adjacency are given. Give the graph in one way.")
+
+    def note(self, text: str) -> None:
+        """Tell the user, once, what was decided or left out."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def _require(self, name: str, holds: bool, expected: str) -> None:
+        if not holds:
+            raise InputError(f"{setting(name)} must be {expected}, not {getattr(self, name)!r}.")
+
+
+def _as_list(value: Any) -> list[str]:
+    if value is None:
+        return []
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return [str(item).strip() for item in (value if several else [value])]
+
+
+def _is_zone(zone: Any) -> bool:
+    try:
+        pd.Timestamp("2000-01-01", tz=zone)
+    except (KeyError, ValueError, TypeError, OSError):
+        return False
+    return True

@@ -1,0 +1,177 @@
+"""Paths, patterns, folders, archives and DataFrames to tables."""
+
+import bz2
+import glob
+import gzip
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from tvlds.errors import InputError
+from tvlds.reading import limits
+from tvlds.reading.cells import Table
+from tvlds.reading.delimited import read_delimited
+from tvlds.reading.frames import read_frame, read_parquet, read_workbook
+from tvlds.reading.options import Options
+from tvlds.reading.wording import count, listing, setting
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm")
+PACKED_SUFFIXES = (".zip", ".gz", ".bz2", ".xz")
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
+
+
+def load_tables(source: Any, keyword: str, options: Options) -> list[Table]:
+    """Every table of `source`, the value of the argument `keyword`."""
+    if isinstance(source, pd.DataFrame):
+        return [read_frame(source, "the DataFrame" if keyword == "path" else keyword)]
+    if isinstance(source, str | os.PathLike):
+        paths = _expand(Path(source).expanduser(), keyword, options)
+        if len(paths) > 1:
+            root = Path(os.path.commonpath(paths))
+            files = ((str(path.relative_to(root)), read_bytes(path)) for path in paths)
+            return _several(files, options)
+        return _parse(read_bytes(paths[0]), paths[0].name, options)
+    if hasattr(source, "read"):
+        raw = source.read()
+        return _parse(raw.encode() if isinstance(raw, str) else raw, "the stream", options)
+    if isinstance(source, Iterable) and not isinstance(source, bytes | dict):
+        tables = [table for item in source for table in load_tables(item, keyword, options)]
+        if tables:
+            return tables
+    raise InputError(
+        f"{setting(keyword)} must be a file, a folder, a pattern, a DataFrame or a list of them, "
+        f"not {source!r:.60}."
+    )
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    """The content of a file, unpacked if it is gzip, bzip2 or xz."""
+    limit = limit or limits.MAX_FILE_BYTES
+    try:
+        limits.check_size(path.name, path.stat().st_size, limit)
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    raw = _decompress(raw, path.name)
+    limits.check_size(path.name, len(raw), limit)
+    return raw
+
+
+def stem(name: str) -> str:
+    """A table's name without folders and file suffixes."""
+    path = PurePosixPath(name.replace("\\", "/"))
+    while path.suffix.lower() in TABLE_SUFFIXES + PACKED_SUFFIXES:
+        path = path.with_suffix("")
+    return path.name
+
+
+def _expand(path: Path, keyword: str, options: Options) -> list[Path]:
+    if "://" in str(path) or str(path).startswith(("http:", "https:")):
+        raise InputError(f"{keyword} is an address. Download the file and give its path.")
+    if os.path.isdir(path):
+        names = [str(item) for item in sorted(path.iterdir()) if item.is_file()]
+        return [Path(name) for name in _table_names(names, str(path), options)]
+    if os.path.exists(path):
+        return [path]
+    found = sorted(filter(os.path.isfile, glob.glob(str(path), recursive=True)))
+    if not found:
+        raise InputError(f"There is no file {path}. Correct {setting(keyword)}.")
+    _check_count(found, str(path))
+    return [Path(name) for name in found]
+
+
+def _table_names(names: list[str], place: str, options: Options) -> list[str]:
+    """The members of a folder or an archive that may be tables."""
+    names = [name for name in names if not Path(name).name.startswith((".", "~$"))]
+    tables = [name for name in names if name.lower().endswith(TABLE_SUFFIXES + PACKED_SUFFIXES)]
+    if not tables and len(names) == 1:
+        return names
+    if not tables:
+        raise InputError(f"{place} holds no CSV, TSV, Parquet or Excel file.")
+    if others := [Path(name).name for name in sorted(set(names) - set(tables))]:
+        options.note(f"Left out, as not tables: {listing(others)}.")
+    _check_count(tables, place)
+    return tables
+
+
+def _check_count(names: list[str], place: str) -> None:
+    if len(names) > limits.MAX_FILES:
+        raise InputError(
+            f"{place} has {count(len(names), 'file')}, over the limit of {limits.MAX_FILES:,}. "
+            "Join them into fewer."
+        )
+
+
+def _several(files: Iterator[tuple[str, bytes]], options: Options, zipped: bool = False) -> list:
+    tables = []
+    for name, raw in files:
+        if not raw.strip() or stem(name).lower() in ("readme", "license", "licence"):
+            options.note(f"Left out {name}: it holds no data.")
+        else:
+            tables += _parse(raw, name, options, zipped)
+    if not tables:
+        raise InputError("All the files are empty. Export them again.")
+    return tables
+
+
+def _parse(raw: bytes, name: str, options: Options, zipped: bool = False) -> list[Table]:
+    """Go by the content, as suffixes are often wrong."""
+    if raw.startswith(b"PAR1"):
+        return [read_parquet(raw, name)]
+    if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return [read_delimited(raw, name, options)]
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        # zipfile stops at the size that a member declares, so the declared sizes can be trusted.
+        limits.check_unpacked(name, sum(item.file_size for item in archive.infolist()), len(raw))
+        members = sorted(item.filename for item in archive.infolist() if not item.is_dir())
+        if "xl/workbook.xml" in members:
+            return read_workbook(raw, name, options)
+        if "mimetype" in members:
+            raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
+        if zipped:
+            raise InputError(f"{name} is an archive inside an archive. Unpack the outer one.")
+        files = (
+            (f"{name}/{member}", _member(archive, member))
+            for member in _table_names(members, name, options)
+        )
+        return _several(files, options, zipped=True)
+    except DAMAGED as error:
+        raise InputError(_cannot_unpack(name, error)) from None
+
+
+def _member(archive: zipfile.ZipFile, member: str) -> bytes:
+    raw = archive.read(member)
+    if raw.startswith(tuple(COMPRESSED)):
+        raise InputError(f"{member} is an archive inside an archive. Unpack the outer one.")
+    return raw
+
+
+def _decompress(raw: bytes, name: str) -> bytes:
+    module = next((module for mark, module in COMPRESSED.items() if raw.startswith(mark)), None)
+    if module is None:
+        return raw
+    unpacked = io.BytesIO()
+    try:
+        with module.open(io.BytesIO(raw)) as stream:
+            while chunk := stream.read(2**24):
+                unpacked.write(chunk)
+                limits.check_unpacked(name, unpacked.tell(), len(raw))
+    except DAMAGED as error:
+        raise InputError(_cannot_unpack(name, error)) from None
+    return unpacked.getvalue()
+
+
+def _cannot_unpack(name: str, error: Exception) -> str:
+    return (
+        f"{name} cannot be unpacked: it is cut short, damaged or encrypted ({error}). "
+        "Download it again, or unpack it yourself."
+    )

@@ -1,0 +1,141 @@
+"""The coordinates of nodes, from a station file or from the observations' own columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from tvlds.errors import InputError
+from tvlds.reading.cells import Table, matches
+from tvlds.reading.columns import SEARCHED_COLUMNS, coordinate_columns
+from tvlds.reading.names import match_names, read_names
+from tvlds.reading.numbers import read_numbers
+from tvlds.reading.options import Options
+from tvlds.reading.records import Located
+from tvlds.reading.wording import count, listing, quote, setting
+
+NO_COORDINATE = (-999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999)
+
+
+@dataclass
+class Stations:
+    """Distinct names in the order of the file, and `pos`, [stations, 2], NaN where unknown."""
+
+    names: pa.Array
+    pos: np.ndarray
+    spherical: bool
+
+    def of(self, names: pa.Array) -> "Stations":
+        """The positions of other names, or of these in another spelling."""
+        if names.equals(self.names):
+            return self
+        pos = np.vstack([self.pos, [np.nan, np.nan]])[match_names(names, self.names)]
+        return Stations(names, pos, self.spherical)
+
+
+def name_columns(table: Table, options: Options) -> list[int]:
+    """The columns of a station file that may hold the names, the likeliest first."""
+    pair, _ = coordinate_columns(table, options, plane=True)
+    if not pair:
+        raise InputError(
+            f"{table.name} has no longitude and latitude, or x and y, among "
+            f"{listing(table.header)}. Name them with {setting('coordinate_columns', ['x', 'y'])}; "
+            f"or, if it lists links, give it as {setting('edges')}."
+        )
+    asked = [table.column_named(name) for name in options.node_column]
+    others = range(min(len(table.header), SEARCHED_COLUMNS))
+    columns = dict.fromkeys([*asked, *table.find_all("node"), *others])
+    if found := [column for column in columns if column is not None and column not in pair]:
+        return found
+    raise InputError(f"{table.name} has coordinates but no column of station names. Add one.")
+
+
+def read_stations(tables: list[Table], nodes: pa.Array, options: Options) -> Stations:
+    """Station files. Their names are taken from the column that agrees best with `nodes`."""
+    return locate([_best_named(table, nodes, options) for table in tables], options)
+
+
+def locate(parts: list[Located], options: Options) -> Stations:
+    """One position for each name."""
+    merged = pa.concat_arrays([part.names for part in parts]).dictionary_encode()
+    numbers, names = merged.indices.to_numpy(), merged.dictionary
+    nodes, positions, kinds, start = [], [], set(), 0
+    for part in parts:
+        pair, spherical = coordinate_columns(part.table, options, plane=True)
+        ignored = part.ignored | matches(part.names, "^$")[part.node]
+        pos = _coordinates(part.table, pair, spherical, ignored, options)
+        known = ~np.isnan(pos).any(axis=1)
+        nodes.append(numbers[start + part.node[known]])
+        positions.append(pos[known])
+        kinds.add(spherical)
+        start += len(part.names)
+    if len(kinds) > 1:
+        raise InputError("Some files give longitude and latitude and others x and y. Use one kind.")
+    node, pos = np.concatenate(nodes), np.concatenate(positions)
+    result = np.full((len(names), 2), np.nan)
+    result[node] = pos
+    if len(moved := np.unique(node[(result[node] != pos).any(axis=1)])):
+        rows = np.isin(node, moved)
+        frame = pd.DataFrame({"node": node[rows], "x": pos[rows, 0], "y": pos[rows, 1]})
+        tally = frame.groupby(["node", "x", "y"]).size().sort_values(kind="stable").reset_index()
+        usual = tally.drop_duplicates("node", keep="last")
+        result[usual["node"]] = usual[["x", "y"]]
+        options.note(
+            f"{count(len(moved), 'station')} with several positions, of which the most frequent "
+            f"is used: {listing(sorted(names.take(moved).to_pylist()))}."
+        )
+    spherical = kinds.pop()
+    if spherical:
+        _forget_zero_zero(result, names, options)
+    named = ~matches(names, "^$")
+    return Stations(names.filter(named), result[named], spherical)
+
+
+def _best_named(table: Table, nodes: pa.Array, options: Options) -> Located:
+    choices = []
+    for column in name_columns(table, options):
+        node, names = read_names(table.columns[column])
+        hits = np.count_nonzero(match_names(nodes, names) >= 0)
+        choices.append((hits, Located(table, node, names, np.zeros(len(table), dtype=bool))))
+        if hits == len(nodes):
+            break
+    return max(choices, key=lambda choice: choice[0])[1]
+
+
+def _coordinates(
+    table: Table, pair: list[int], spherical: bool, ignored: np.ndarray, options: Options
+) -> np.ndarray:
+    numbers = read_numbers(table, pair, options)
+    pos = numbers.values.reshape(2, len(table)).T
+    # Units under the header, or a header repeated further down, have no digit in them.
+    wordy = np.flatnonzero(np.bincount(numbers.unreadable % max(len(table), 1)) == 2)
+    ignored[wordy] |= ~matches(table.text(pair[0]).take(wordy), r"\d")
+    numbers.ignore_rows(ignored)
+    if spherical and numbers.ambiguous is not None:  # no latitude has thousands
+        pos /= np.where(np.abs(pos) >= 1000, 1000, 1)
+        numbers.ambiguous = None
+    numbers.check(options)
+    pos[ignored] = np.nan
+    if spherical:
+        pos[np.isin(pos, NO_COORDINATE)] = np.nan
+        if (outside := np.abs(pos) > [360, 90]).any():
+            row, axis = np.argwhere(outside)[0]
+            raise InputError(
+                f"{table.place(row)}: {quote(table.header[pair[axis]])} is {pos[row, axis]:g}, "
+                f"which is no {('longitude', 'latitude')[axis]} in degrees. Are the two columns "
+                "swapped? Call them x and y if they are not degrees."
+            )
+    return pos
+
+
+def _forget_zero_zero(pos: np.ndarray, names: pa.Array, options: Options) -> None:
+    """Exports often put 0, 0 for an unknown position; it is in the open sea."""
+    zero = (pos == 0).all(axis=1)
+    elsewhere = ~zero & ~np.isnan(pos[:, 0])
+    if zero.any() and elsewhere.sum() > 1:
+        others = pos[elsewhere]
+        if np.abs(others).max(axis=1).min() > max(10, 2 * np.ptp(others, axis=0).max()):
+            pos[zero] = np.nan
+            shown = listing(sorted(names.filter(zero).to_pylist()))
+            options.note(f"The position 0, 0, far from all others, counts as unknown: {shown}.")

@@ -1,0 +1,248 @@
+"""Find the step of a set of times, and give each its slot on the regular axis."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+
+from tvlds.design.timeaxis import describe_step, describe_time, duration_of, months_in
+from tvlds.errors import InputError
+from tvlds.reading.dates import DAY, HOUR, SECOND
+from tvlds.reading.options import Options
+from tvlds.reading.stamps import NAT, Stamps, period_bounds
+from tvlds.reading.wording import count, setting
+
+ROUND_STEPS = np.array(
+    [number * unit for unit in (SECOND, 60 * SECOND) for number in (1, 2, 5, 10, 15, 20, 30)]
+    + [number * HOUR for number in (1, 2, 3, 4, 6, 8, 12, 24, 7 * 24, 14 * 24)]
+)
+MONTH = 30.44 * DAY
+STEP_WORDS = {"sec": "s", "min": "min", "hour": "h", "h$": "h", "da|d$": "D", "w(eek|$)": "W"}
+STEP_WORDS |= {"month|(?-i:M)$": "MS", "quarter|q$": "QS", "year|annual|y$": "YS"}
+COMMON_GAP = 0.1  # the step is the shortest gap that makes up this share of all gaps
+STRAY_SHARE = 0.05  # up to this share of rows may be left out for falling between steps
+
+
+@dataclass
+class Axis:
+    """Slot i stands for `origin + i · step`; `slots` is -1 for a time that has none.
+
+    The unit is the microsecond, the month (`unit` "MS" or "ME") or the user's count ("").
+    """
+
+    slots: np.ndarray
+    origin: int
+    step: int
+    unit: str = "us"
+    zone: Any = None
+    averaged: bool = False  # the user asked for a step longer than the data's
+
+    def index(self, first: int, size: int) -> pd.Index:
+        start = self.origin + first * self.step
+        if not self.unit:
+            return pd.RangeIndex(start, start + size * self.step, self.step)
+        if self.unit != "us":
+            month = pd.Timestamp(np.datetime64(start, "M"))
+            return pd.date_range(month, periods=size, freq=f"{self.step}{self.unit}", unit="us")
+        begin = pd.Timestamp(np.datetime64(start, "us"))
+        if self.zone is not None:
+            begin = begin.tz_localize("UTC").tz_convert(self.zone)
+        days, rest = divmod(self.step, DAY)
+        freq = pd.Timedelta(microseconds=self.step) if rest else f"{days}D"
+        return pd.date_range(begin, periods=size, freq=freq, unit="us")
+
+
+def lay_out(stamps: Stamps, node: np.ndarray, time: np.ndarray, options: Options) -> Axis:
+    """Slots for all of `stamps`, from the rows in use: their nodes and their `time` numbers."""
+    rows = np.bincount(time, minlength=len(stamps.wall))
+    used = rows > 0
+    step, months, ends = _given_step(options.step, stamps.dated)
+    given = bool(step or months)
+    if not given:
+        gaps = _gaps(stamps.wall, node, time)
+        if not len(gaps) and stamps.dated:
+            raise InputError(
+                f"The data has one time only, so its step is unknown. Set {setting('step', '1D')}."
+            )
+        step = _usual_gap(gaps, stamps.dated) if len(gaps) else 1
+        if stamps.dated and _is_monthly(stamps.wall[used], step):
+            months = _usual_gap(np.maximum(np.round(gaps / MONTH).astype(np.int64), 1), False)
+    if months:
+        return _monthly(stamps.wall, used, months, ends, given, options)
+    times, zone = _clock(stamps, used, step, rows, options)
+    axis = Axis(np.full(len(times), -1), 0, step, "us" if stamps.dated else "", zone)
+    used &= times != NAT
+    if used.any():
+        axis.slots[used] = _fit(axis, times[used], rows[used], given, options)
+    return axis
+
+
+def regular_times(start: Any, step: Any, size: int) -> pd.Index:
+    """Times for series that have none: from a date or a number, or else from 0."""
+    if start is None or (isinstance(start, int) and not isinstance(step, str)):
+        if isinstance(step, str) and not step.isdigit():
+            raise InputError(f"A step of {step} needs the first date, {setting('start')}.")
+        return Axis(np.zeros(0), start or 0, _given_step(step, False)[0] or 1, "").index(0, size)
+    if step is None:
+        raise InputError(f"A first date needs a step too, such as {setting('step', '7D')}.")
+    first = period_bounds("start", start, dated=True)[0]
+    length, months, ends = _given_step(step, dated=True)
+    if months:
+        month = int(np.datetime64(first, "us").astype("datetime64[M]").astype(np.int64))
+        return Axis(np.zeros(0), month, months, "ME" if ends else "MS").index(0, size)
+    return Axis(np.zeros(0), first, length).index(0, size)
+
+
+def _given_step(step: Any, dated: bool) -> tuple[int, int, bool | None]:
+    """The user's step as a length or a number of months, and whether it means month ends."""
+    if step is None:
+        return 0, 0, None
+    try:
+        if not dated and int(step) == float(step) >= 1:
+            return int(step), 0, None
+        if dated:
+            offset = to_offset(_pandas_spelling(step) if isinstance(step, str) else step)
+            if offset.n > 0 and (months := months_in(offset)):
+                return 0, months, offset.rule_code[1] == "E"
+            if (length := duration_of(offset) // pd.Timedelta(microseconds=1)) > 0:
+                return length, 0, None
+    except (ValueError, TypeError, OverflowError):
+        pass
+    expected = "such as 15min, 1h, 1D, 7D or month" if dated else "a whole number, as the times are"
+    raise InputError(f"{setting('step')} must be {expected}, not {step!r}.")
+
+
+def _pandas_spelling(step: str) -> str:
+    word = step.lstrip("0123456789 ")
+    for pattern, unit in STEP_WORDS.items():
+        if re.match(pattern, word, re.IGNORECASE):
+            return step.removesuffix(word).strip() + unit
+    return step
+
+
+def _gaps(times: np.ndarray, node: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The gaps between a node's successive times; between any times, if no node has two."""
+    sampled = node % (1 + len(node) // 2_000_000) == 0
+    node, times = node[sampled], times[time[sampled]]
+    order = np.lexsort((times, node))
+    gaps = np.diff(times[order])[np.diff(node[order]) == 0]
+    return gaps[gaps > 0] if gaps.any() else np.diff(np.unique(times))
+
+
+def _usual_gap(gaps: np.ndarray, dated: bool) -> int:
+    lengths, counts = np.unique(gaps, return_counts=True)
+    if dated and counts.max() <= len(gaps) / 2:  # a logger's clock wanders around a round step
+        nearest = ROUND_STEPS[np.searchsorted((ROUND_STEPS[1:] + ROUND_STEPS[:-1]) / 2, gaps)]
+        rounded = np.where(np.abs(gaps - nearest) <= nearest / 7.5, nearest, gaps)
+        lengths, counts = np.unique(rounded, return_counts=True)
+    common = counts >= min(COMMON_GAP * len(gaps), counts.max())
+    return int(lengths[common][0])
+
+
+def _is_monthly(wall: np.ndarray, step: int) -> bool:
+    if step < 27.5 * DAY or abs(step - round(step / MONTH) * MONTH) > 3 * DAY:
+        return False
+    dates = pd.DatetimeIndex(wall.view("datetime64[us]"))
+    calendar = dates.day.nunique() == 1 or dates.is_month_end.all()
+    return bool(calendar or ((wall - wall[0]) % step).any())
+
+
+def _monthly(
+    wall: np.ndarray,
+    used: np.ndarray,
+    step: int,
+    ends: bool | None,
+    given: bool,
+    options: Options,
+) -> Axis:
+    dates = pd.DatetimeIndex(wall[used].view("datetime64[us]"))
+    month = dates.to_numpy().astype("datetime64[M]").astype(np.int64)
+    origin = int(month.min())
+    if ((month - origin) % step).any():
+        step = step if given else int(np.gcd.reduce(month - origin))
+        origin -= origin % step if given else 0
+    if ends is None:
+        ends = bool(dates.is_month_end.all())
+    averaged = given and len(np.unique((month - origin) // step)) < len(dates)
+    if not averaged and not (dates.is_month_end if ends else dates.is_month_start).all():
+        options.note(
+            f"Each date stands for its month, named by its {'last' if ends else 'first'} day."
+        )
+    slots = np.full(len(wall), -1)
+    slots[used] = (month - origin) // step
+    return Axis(slots, origin, step, "ME" if ends else "MS", averaged=averaged)
+
+
+def _clock(
+    stamps: Stamps, used: np.ndarray, step: int, rows: np.ndarray, options: Options
+) -> tuple[np.ndarray, Any]:
+    """Count in UTC for steps under a day, and on the local clock for longer ones."""
+    if stamps.utc is None:
+        return stamps.wall, None
+    unclear = used & (stamps.utc == NAT)
+    wall_even, utc_even = (
+        len(np.unique(times[used & ~unclear] % step)) <= 1 for times in (stamps.wall, stamps.utc)
+    )
+    if step >= DAY:
+        by_utc = utc_even and not wall_even and not unclear.any() and options.timezone is None
+        return (stamps.utc if by_utc else stamps.wall), None
+    if wall_even and not utc_even:
+        return stamps.wall, None
+    if unclear.any():
+        options.note(
+            f"Left out {count(rows[unclear].sum(), 'row')} at times that a clock change in "
+            f"{stamps.zone} repeats or skips, such as {_show(stamps.wall[unclear].min(), 'us')}."
+        )
+    return stamps.utc, stamps.zone
+
+
+def _fit(
+    axis: Axis, times: np.ndarray, rows: np.ndarray, given: bool, options: Options
+) -> np.ndarray:
+    """Set the axis's origin (and its step, if a finer one is needed) and return the slots."""
+    step, first = axis.step, int(times.min())
+    phases, which = np.unique(times % step, return_inverse=True)
+    shares = np.bincount(which, rows) / rows.sum()
+    phase = int(phases[shares.argmax()])
+    near_round = np.minimum(phases, step - phases).max() < step / 4
+    if axis.unit and step <= DAY and shares.max() < 0.5 and near_round:
+        phase = 0
+    axis.origin = first - (first - phase + step // 2) % step + step // 2
+    slots, off = np.divmod(times - axis.origin + step // 2, step)
+    off = np.abs(off - step // 2)
+    if not off.any():
+        return slots
+    words = describe_step(axis.index(0, 1))
+    example = _show(times[off > 0].min(), axis.unit)
+    moved = count(rows[off > 0].sum(), "row")
+    near = off < step / 4
+    if near.all():
+        options.note(f"Moved {moved} to the nearest step of {words}, such as {example}.")
+        return slots
+    if given:
+        axis.origin = first - first % (min(step, DAY) if axis.unit else step)
+        axis.averaged = True
+        return (times - axis.origin) // step
+    if rows[~near].sum() <= STRAY_SHARE * rows.sum():
+        options.note(
+            f"Left out {count(rows[~near].sum(), 'row')} between the steps of {words}, such as "
+            f"{_show(times[~near].min(), axis.unit)}. To use them, set {setting('step')}."
+        )
+        return np.where(near, slots, -1)
+    finest = int(np.gcd.reduce(times - first))
+    if axis.unit and finest % DAY and len(times) < 0.2 * np.ptp(times) / finest:
+        longer = "1D" if step > 12 * HOUR else "1h"
+        raise InputError(
+            f"The times are irregular: they are often {words} apart, but {moved} fall between, "
+            f"such as {example}. Set {setting('step', longer)}, or another step, to average the "
+            "values within each step."
+        )
+    axis.origin, axis.step = first, finest
+    return (times - first) // finest
+
+
+def _show(time: Any, unit: str) -> str:
+    return describe_time(pd.Timestamp(np.datetime64(int(time), "us")) if unit else time)

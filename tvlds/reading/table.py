@@ -1,0 +1,147 @@
+"""Read a network of series from the tables that people have."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+from torch_geometric.data import Data
+
+from tvlds.errors import InputError
+from tvlds.reading.assemble import GraphFiles, assemble
+from tvlds.reading.cells import Table
+from tvlds.reading.columns import coordinate_columns, time_columns
+from tvlds.reading.epa import is_epa, read_epa_tables
+from tvlds.reading.layouts import read_records
+from tvlds.reading.limits import MAX_CELLS
+from tvlds.reading.links import is_edge_list
+from tvlds.reading.options import Options
+from tvlds.reading.sources import load_tables
+from tvlds.reading.temporal_json import read_json
+from tvlds.reading.wide import date_columns
+
+Names = str | Sequence[str] | None
+
+
+def read_table(
+    path: Any,
+    stations: Any = None,
+    *,
+    edges: Any = None,
+    adjacency: Any = None,
+    graph: bool | None = None,
+    neighbors: int = 5,
+    variables: Names = None,
+    layout: str | None = None,
+    node_column: Names = None,
+    time_column: Names = None,
+    variable_column: str | None = None,
+    coordinate_columns: Sequence[str] | None = None,
+    start: Any = None,
+    end: Any = None,
+    step: Any = None,
+    timezone: str | None = None,
+    dayfirst: bool | None = None,
+    time_format: str | None = None,
+    missing: Any = None,
+    sentinels: bool = True,
+    skip_unreadable: bool = False,
+    min_coverage: float = 0.0,
+    keep_empty: bool | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    max_cells: int = MAX_CELLS,
+) -> Data:
+    """Read series and their graph. Whatever is not given is found from the data.
+
+    Args:
+        path: a CSV, TSV, Parquet or Excel file, maybe packed; a folder, a pattern such as
+            "pm10_*.csv", a DataFrame, or a list of these.
+        stations: a table of names and coordinates, if `path` has none.
+        edges: a table of source, target and maybe weight, or a list of such tuples.
+        adjacency: a square table or matrix of weights.
+        graph: True to insist on a graph; False to build none and keep every station.
+        neighbors: how many of the nearest stations each is joined to.
+        variables: those to read, in this order; for a wide table, the name of its one variable.
+        layout: "long", "wide", "transposed" or "per_station".
+        node_column: the column of station names; several are joined with "-".
+        time_column: one column; a date and a time of day; or year, month, day and so on.
+        variable_column: the column that names the variable of each row's value.
+        coordinate_columns: longitude and latitude, or x and y.
+        start, end: the period to read, both included, such as 2005 or "2005-06-30".
+        step: such as "1h", "1D" or "month". Finer data is averaged.
+        timezone: the zone of times without an offset, and of the result.
+        dayfirst: whether 01/02/2019 is in February.
+        time_format: a `strptime` pattern, "excel", "unix" or "integer".
+        missing: further texts or numbers that mean no value.
+        sentinels: whether marks such as -999, far outside the other values, count as missing.
+        skip_unreadable: leave out cells and times that cannot be read, rather than stop.
+        min_coverage: leave out stations with values at less than this share of the steps.
+        keep_empty: keep stations with no values; by default, unless they outnumber the others.
+        encoding, separator, decimal: of text files.
+        sheet: the one sheet to read from workbooks.
+        max_cells: the largest nodes × time × variables to allocate.
+
+    Returns:
+        A PyG `Data` with `x` [nodes, time, variables] (NaN where missing), `edge_index`,
+        `edge_weight`, `pos`, `spherical`, `node_ids`, `times` and `variables`. Its `notes` say
+        what was read, what was left out, and why.
+
+    Raises:
+        InputError: if the input is unusable or ambiguous, with the place and the remedy.
+    """
+    keywords = {name: value for name, value in locals().items() if name != "path"}
+    options = Options(**keywords)
+    if isinstance(path, str | os.PathLike) and str(path).lower().endswith((".json", ".json.gz")):
+        _refuse_for_json(keywords)
+        return read_json(path, start=start, step=step)
+    tables = load_tables(path, "path", options)
+    if all(map(is_epa, tables)) and not (layout or node_column or time_column):
+        return read_epa_tables(tables, options)
+    files = GraphFiles.load(options)
+    if len(tables) > 1:
+        tables = _sort_out(tables, files, options)
+    _adopt_zone(tables[0], options)
+    known = files.names(options)
+    return assemble(read_records(tables, known, options), files, known, options)
+
+
+def _refuse_for_json(keywords: dict[str, Any]) -> None:
+    defaults = Options.__dataclass_fields__
+    for name, value in keywords.items():
+        default = defaults[name].default
+        given = value is not None if default is None else value != default
+        if given and name not in ("start", "step", "graph", "variables"):
+            raise InputError(f"{name} does not apply to a JSON file, which holds its own graph.")
+
+
+def _sort_out(tables: list[Table], files: GraphFiles, options: Options) -> list[Table]:
+    """The tables of observations. A folder, archive or workbook may hold the graph's too."""
+    series = []
+    for table in tables:
+        if len(table) and _has_times(table, options):
+            series.append(table)
+        elif options.stations is None and coordinate_columns(table, options, plane=True)[0]:
+            options.note(f"Coordinates are from {table.name}.")
+            files.stations.append(table)
+        elif options.edges is None and options.adjacency is None and is_edge_list(table):
+            options.note(f"Edges are from {table.name}.")
+            files.edges.append(table)
+        else:
+            options.note(f"{table.name} holds no series: it has no rows with a time.")
+    return series or tables
+
+
+def _has_times(table: Table, options: Options) -> bool:
+    try:
+        return bool(date_columns(table, options) or time_columns(table, options))
+    except InputError:
+        return False
+
+
+def _adopt_zone(table: Table, options: Options) -> None:
+    """Keep the named zone of a DataFrame's or Parquet file's times."""
+    zones = (cells.type.tz for cells in table.columns[:50] if pa.types.is_timestamp(cells.type))
+    options.timezone = options.timezone or next(filter(None, zones), None)

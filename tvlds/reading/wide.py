@@ -1,0 +1,119 @@
+"""Tables with a column for each node, or a column for each time, to records."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+
+from tvlds.errors import InputError
+from tvlds.reading.cells import TEXT, Table, distinct, matches
+from tvlds.reading.columns import node_columns, read_nodes, read_times, time_columns
+from tvlds.reading.dates import is_date
+from tvlds.reading.header import LEVELS
+from tvlds.reading.limits import MAX_VARIABLES
+from tvlds.reading.long import find_positions, spread_variables
+from tvlds.reading.names import match_names, read_names
+from tvlds.reading.numbers import read_numbers
+from tvlds.reading.options import Options
+from tvlds.reading.records import Records
+from tvlds.reading.roles import role_key
+from tvlds.reading.wording import listing, setting
+
+NOT_A_NODE = r"(?i)^(|index|unnamed: \d+|year|month|weekday)$"
+_YEAR = re.compile(r"(18|19|20)\d\d")
+NAME_JOINTS = (LEVELS, "_", ".", ":", " ", "-")
+
+
+def read_wide(
+    table: Table, times: list[int], names: pa.Array, variables: list[str], options: Options
+) -> Records:
+    """`names` and `variables` are those of the columns besides `times`."""
+    series = [column for column in range(len(table.header)) if column not in times]
+    if not series:
+        raise InputError(
+            f"{table.name} has times but no column of values. If its columns were not told apart, "
+            f"set {setting('separator')}."
+        )
+    rows = len(table)
+    time, stamps = read_times(table, times)
+    numbers = read_numbers(table, series, options)
+    numbers.ignore_rows(~matches(stamps, r"\d")[time])
+    values = numbers.values.reshape(len(series), rows)
+    found = np.count_nonzero(~np.isnan(values), axis=1)
+    words = np.bincount(numbers.unreadable // rows, minlength=len(series))
+    kept = ~matches(names, NOT_A_NODE) & ((words <= found) | (found.sum() == 0))
+    if unused := [series[index] for index in np.flatnonzero(~kept & (found + words > 0))]:
+        headings = [table.header[column] or f"number {column + 1}" for column in unused]
+        options.note(f"Columns not read, as they hold text or labels: {listing(headings)}.")
+    numbers.unreadable = numbers.unreadable[kept[numbers.unreadable // rows]]
+    node, names = read_names(names.filter(kept))
+    origin = np.tile(np.arange(rows), len(node))
+    records = Records(names, stamps, node.repeat(rows), time[origin], {}, [table], origin)
+    records.time_name, records.by_column = role_key(table.header[times[0]]), True
+    kinds, values = np.array(variables)[kept], values[kept]
+    for variable in dict.fromkeys(kinds.tolist()):
+        records.values[variable] = np.where((kinds == variable)[:, None], values, np.nan).ravel()
+        records.parsed[variable] = [numbers]
+    return records
+
+
+def read_transposed(table: Table, known: pa.Array | None, options: Options) -> Records:
+    """One row for each node and one column for each time."""
+    counted = [column for column, name in enumerate(table.header) if name.isdigit()]
+    series = date_columns(table, options) or counted
+    nodes = node_columns(table, [], known, options) or [0]
+    if not series or nodes[0] in series:
+        raise InputError(f"{table.name} needs a column of station names, then one for each time.")
+    node, names = read_nodes(table, nodes)
+    time, stamps = distinct(pa.array([table.header[column] for column in series], TEXT))
+    numbers = read_numbers(table, series, options)
+    origin = np.tile(np.arange(len(table)), len(series))
+    records = Records(names, stamps, node[origin], time.repeat(len(table)), {}, [table], origin)
+    name = only_variable(options)
+    records.values[name], records.parsed[name] = numbers.values, [numbers]
+    find_positions(records, node, np.zeros(len(table), dtype=bool), options)
+    if (kind := table.find("variable")) is not None:
+        codes, labels = distinct(table.columns[kind])
+        spread_variables(records, table.header[kind], codes[origin], labels)
+    return records
+
+
+def date_columns(table: Table, options: Options) -> list[int]:
+    """The columns that are headed by a date or a year, if many are and the rows have no time."""
+
+    def is_time(name: str) -> bool:
+        return is_date(name) or bool(_YEAR.fullmatch(name))
+
+    if sum(map(is_time, table.header[-5:])) < 2 or time_columns(table, options):
+        return []
+    dated = [column for column, name in enumerate(table.header) if is_time(name)]
+    return dated if len(dated) > len(table.header) / 3 else []
+
+
+def only_variable(options: Options) -> str:
+    """A wide table does not name its variable, so the user may."""
+    return options.variables[0] if len(options.variables) == 1 else "value"
+
+
+def split_header(header: list[str], known: pa.Array | None) -> tuple[pa.Array, list[str] | None]:
+    """Node names, and variables if the columns are called like "Berlin_pm10" or "pm10 / Berlin"."""
+    names = pa.array(header, TEXT)
+    usual = (LEVELS,) if known is None else NAME_JOINTS
+    joints = [joint for joint in usual if header and all(joint in name for name in header)]
+    most = _hits(names, known) if joints and known is not None else 0
+    best: tuple[pa.Array, list[str] | None] = names, None
+    for joint in joints if most < len(header) / 2 else ():
+        for cut in (str.partition, str.rpartition):
+            left, _, right = zip(*(cut(name, joint) for name in header), strict=True)
+            for nodes, variables in ((left, right), (right, left)):
+                names = pa.array([node.strip() for node in nodes], TEXT)
+                if len(set(variables)) <= MAX_VARIABLES and _hits(names, known) > most:
+                    most, best = _hits(names, known), (names, [v.strip() for v in variables])
+    return best
+
+
+def _hits(names: pa.Array, known: pa.Array | None) -> int:
+    """How many distinct names are known nodes. With none known, the side with more names wins."""
+    if known is None:
+        return len(names.unique())
+    return int(np.count_nonzero(match_names(names.unique(), known) >= 0))
