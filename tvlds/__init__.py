@@ -6,7 +6,7 @@ The public names load on first use, so `import tvlds` itself costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tvlds import _moved
+from tvlds import _lazy, _moved
 
 if TYPE_CHECKING:
     from tvlds import theory
@@ -16,27 +16,32 @@ if TYPE_CHECKING:
     from tvlds.estimators.fitting import fit
     from tvlds.estimators.path import fit_path
     from tvlds.estimators.tuning import tune
-    from tvlds.forecasting import load
+    from tvlds.forecasting import Forecaster, load
     from tvlds.functional import solve, tv_prox
     from tvlds.model import GraphLDS
     from tvlds.optim import ProximalAdam, ProximalTV
     from tvlds.reading.table import read_table
+    from tvlds.sample import sample_data
     from tvlds.simulation import simulate
 
+_lazy.install()
 _moved.install()
 
 _HOMES = {
     "ContextLDS": "context",
     "ConvergenceError": "errors",
     "ConvergenceWarning": "errors",
+    "Forecaster": "forecasting",
     "GraphLDS": "model",
     "ProximalAdam": "optim",
     "ProximalTV": "optim",
     "accumulate": "design.streaming",
     "fit": "estimators.fitting",
     "fit_path": "estimators.path",
+    "inspect_table": "reading.inspection",
     "load": "forecasting",
     "read_table": "reading.table",
+    "sample_data": "sample",
     "simulate": "simulation",
     "solve": "functional",
     "tune": "estimators.tuning",
@@ -47,6 +52,7 @@ __all__ = [
     "ContextLDS",
     "ConvergenceError",
     "ConvergenceWarning",
+    "Forecaster",
     "GraphLDS",
     "ProximalAdam",
     "ProximalTV",
@@ -55,6 +61,7 @@ __all__ = [
     "fit_path",
     "load",
     "read_table",
+    "sample_data",
     "simulate",
     "solve",
     "theory",
