@@ -43,14 +43,13 @@ class Graph:
     def from_edge_index(cls, edge_index: Any, num_nodes: int, edge_weight: Any = None) -> Graph:
         """Check PyG's [2, edges] list, drop its self-loops and average its repeated edges.
 
+        A sparse adjacency matrix serves too: see `edge_list`.
         A `Graph` passes through, if it has the right size and no new weights come with it.
         """
-        if isinstance(edge_index, Graph):
-            if edge_weight is None and edge_index.num_nodes == num_nodes:
-                return edge_index
-            if edge_weight is None:
-                edge_weight = edge_index.weight
-            edge_index = edge_index.edges
+        known = isinstance(edge_index, Graph) and edge_index.num_nodes == num_nodes
+        if known and edge_weight is None:
+            return edge_index
+        edge_index, edge_weight = edge_list(edge_index, edge_weight, num_nodes)
         index = _checked_index(edge_index, num_nodes)
         weight = _checked_weight(edge_weight, index.shape[1])
         first, second = index
@@ -125,6 +124,35 @@ class Graph:
 
         count, labels = connected_components(self._links(kept), directed=False)
         return int(count), labels.astype(np.int64)
+
+
+def edge_list(edge_index: Any, edge_weight: Any, num_nodes: int) -> tuple[Any, Any]:
+    """A sparse adjacency matrix or a `Graph` as (edge_index, edge_weight); a list passes through.
+
+    The matrix, [nodes, nodes], is SciPy's or torch's in any sparse layout. Its stored entries are
+    the edges and their values the weights, which keep their gradient.
+    """
+    if isinstance(edge_index, Graph):
+        return edge_index.edges, edge_index.weight if edge_weight is None else edge_weight
+    from_scipy = hasattr(edge_index, "tocoo")
+    if not from_scipy and "sparse" not in str(getattr(edge_index, "layout", "")):
+        return edge_index, edge_weight
+    if tuple(edge_index.shape) != (num_nodes, num_nodes):
+        raise InputError(
+            f"edge_index is a sparse matrix of shape {list(edge_index.shape)}, but the adjacency "
+            f"matrix of {num_nodes} nodes must be [{num_nodes}, {num_nodes}]."
+        )
+    if edge_weight is not None:
+        raise InputError(
+            "edge_index is a sparse matrix, whose values are the weights. Leave out edge_weight."
+        )
+    if from_scipy:
+        matrix = edge_index.tocoo(copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return np.stack([matrix.row, matrix.col]).astype(np.int64), matrix.data
+    matrix = edge_index.to_sparse_coo().coalesce()
+    return matrix.indices(), matrix.values()
 
 
 def _checked_index(edge_index: Any, num_nodes: int) -> np.ndarray:

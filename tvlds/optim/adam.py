@@ -2,42 +2,64 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import ClassVar
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.optim.adamw import adamw
 
 from tvlds.errors import InputError
-from tvlds.model import GraphLDS
-from tvlds.optim.base import Block, Group, Parameters, ProximalOptimizer, side_by_side
+from tvlds.optim.base import Parameters, ProximalOptimizer, gradient_of
+from tvlds.optim.ties import Group, Tie
 from tvlds.solver.tensor import Method, precise
 
 
 class ProximalAdam(ProximalOptimizer):
     """Train a whole network on loss + λ TV. Backpropagate the loss alone, without the penalty.
 
-    Every parameter takes torch's Adam step, to a point y. The coefficients of each `GraphLDS`
-    then move on to argmin Σ h (a − y)² / 2 + λ TV(a), where h = (√v̂ + eps) / lr is the metric of
-    that step. Neighbours fuse exactly, and the fixed points are those of the penalised problem.
+    Every parameter takes torch's AdamW step, to a point y. Tied parameters then move on to
+    argmin Σ h (a − y)² / 2 + λ TV(a), where h = (√v̂ + eps) / lr is the metric of that step.
+    Neighbours fuse exactly, and the fixed points are those of the penalised problem.
 
-    The options from `lam` to `max_radius` can differ between parameter groups and steps.
+    The coefficients of every `GraphLDS` are tied over its graph. So is any tensor whose first
+    axis is the nodes, if its group has an "edge_index" and, optionally, an "edge_weight".
+    The options from `lam` to `maximize` can differ between parameter groups and steps.
 
     Args:
-        model: a module that is or contains a `GraphLDS`, its parameters, or parameter groups
-        lam: a number, or a tensor that broadcasts to one node's [dim, features]
+        model: a module, its parameters, or parameter groups
+        lam: a number, or a tensor that broadcasts to one node's values, which for a `GraphLDS`
+            are [dim, features]. It may be left out if every tied group has its own.
         lr, betas, eps, weight_decay, amsgrad: as in `torch.optim.AdamW`, but no decay by default
-        max_radius: if given, every step ends with `stabilize(max_radius)`
+        max_radius: if given, every step ends with `GraphLDS.stabilize(max_radius)`
+        maximize: whether to maximise objective − λ TV
         backend, tol, max_iter: of each proximal step, as in `tvlds.solve`
 
     Attributes:
         kkt: the relative KKT residual of the last proximal step
+
+    Raises:
+        InputError: if nothing is tied, or an option is invalid or belongs to another optimizer.
+
+    Example:
+        >>> table = torch.nn.Parameter(torch.zeros(4))
+        >>> chain = torch.tensor([[0, 1, 2], [1, 2, 3]])
+        >>> optimizer = ProximalAdam([{"params": [table], "edge_index": chain}], lam=0.5, lr=0.1)
+        >>> for _ in range(50):
+        ...     optimizer.zero_grad()
+        ...     (table - torch.tensor([1.0, 1.1, -1.0, -0.9])).square().sum().backward()
+        ...     optimizer.step()
+        >>> optimizer.fused_groups(table)
+        tensor([0, 0, 1, 1])
     """
+
+    _IMPLIED: ClassVar[Group] = {"maximize": False}
+    _UNSUPPORTED = ("momentum", "dampening", "nesterov")
 
     def __init__(
         self,
         model: Parameters,
-        lam: Any,
+        lam: ArrayLike | Tensor | None = None,
         lr: float = 1e-3,
         betas: tuple[float, float] = (0.9, 0.999),
         eps: float = 1e-8,
@@ -45,6 +67,7 @@ class ProximalAdam(ProximalOptimizer):
         amsgrad: bool = False,
         *,
         max_radius: float | None = None,
+        maximize: bool = False,
         backend: str = "auto",
         tol: float | None = None,
         max_iter: int | None = None,
@@ -57,6 +80,7 @@ class ProximalAdam(ProximalOptimizer):
             "weight_decay": weight_decay,
             "amsgrad": amsgrad,
             "max_radius": max_radius,
+            "maximize": maximize,
         }
         super().__init__(model, defaults, Method(backend, tol, max_iter))
 
@@ -66,24 +90,31 @@ class ProximalAdam(ProximalOptimizer):
             raise InputError(f"betas is {group['betas']}, but it must be two numbers in [0, 1).")
         if not group["eps"] > 0:
             raise InputError(f"eps is {group['eps']}, but it must be positive.")
+        if group["weight_decay"] and not group.get("decoupled_weight_decay", True):
+            raise InputError(
+                "decoupled_weight_decay is False, as in torch.optim.Adam, but ProximalAdam decays "
+                "weights as AdamW does. Set it to True, or weight_decay to 0."
+            )
 
-    def _update(self, moving: dict[GraphLDS, list[Block]]) -> None:
-        starts = [side_by_side(block.parameter for block in blocks) for blocks in moving.values()]
+    def _update(self, moving: list[Tie]) -> None:
+        tied = {tie.parameter for tie in self.ties()}
+        others = (each for group in self.param_groups for each in group["params"])
+        if any(
+            each not in tied and each.grad is not None and each.grad.is_sparse for each in others
+        ):
+            raise InputError("A gradient is sparse. Give that parameter to torch.optim.SparseAdam.")
+        starts = [tie.parameter.clone() for tie in moving]
         for group in self.param_groups:
             self._adam_step(group)
-        for (layer, blocks), start in zip(moving.items(), starts, strict=True):
-            metric = side_by_side(self._metric(block) for block in blocks)
-            target = side_by_side(block.parameter for block in blocks)
-            self._diagonal_step(layer, blocks, metric, target, start)
+        for tie, start in zip(moving, starts, strict=True):
+            self._diagonal_step(tie, self._metric(tie), start)
 
     def _adam_step(self, group: Group) -> None:
         parameters = [each for each in group["params"] if each.grad is not None]
-        if any(each.grad.is_sparse for each in parameters):
-            raise InputError("A gradient is sparse. Give that parameter to torch.optim.SparseAdam.")
         states = [self._state(each, group["amsgrad"]) for each in parameters]
         adamw(
             parameters,
-            [each.grad for each in parameters],
+            [gradient_of(each) for each in parameters],
             [state["exp_avg"] for state in states],
             [state["exp_avg_sq"] for state in states],
             [state["max_exp_avg_sq"] for state in states] if group["amsgrad"] else [],
@@ -95,20 +126,20 @@ class ProximalAdam(ProximalOptimizer):
             lr=group["lr"],
             weight_decay=group["weight_decay"],
             eps=group["eps"],
-            maximize=False,
+            maximize=group["maximize"],
         )
 
     def _state(self, parameter: Tensor, amsgrad: bool) -> dict[str, Tensor]:
         state = self.state[parameter]
-        if not state:
-            state["step"] = torch.zeros((), dtype=torch.float32, device="cpu")
+        # A state from torch.optim may count its steps in a number, or on an accelerator.
+        state["step"] = torch.as_tensor(state.get("step", 0), dtype=torch.float32, device="cpu")
         for key in ["exp_avg", "exp_avg_sq"] + ["max_exp_avg_sq"] * amsgrad:
             if key not in state:
                 state[key] = torch.zeros_like(parameter)
         return state
 
-    def _metric(self, block: Block) -> Tensor:
-        group, state = block.group, self.state[block.parameter]
+    def _metric(self, tie: Tie) -> Tensor:
+        group, state = tie.group, self.state[tie.parameter]
         second_moment = state["max_exp_avg_sq" if group["amsgrad"] else "exp_avg_sq"]
         correction = 1 - group["betas"][1] ** float(state["step"])
         return ((precise(second_moment) / correction).sqrt() + group["eps"]) / float(group["lr"])

@@ -1,154 +1,192 @@
-"""What the proximal optimizers share: finding the layers, and taking the step in a metric."""
+"""What the proximal optimizers share: parameter groups, checkpoints and the proximal step."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
-from tvlds.arguments import as_lam, as_real, check_finite, check_radius
+from tvlds.arguments import check_finite, check_radius
 from tvlds.errors import InputError
-from tvlds.model import GraphLDS, blocks, layers_of
+from tvlds.model import GraphLDS, layers_of
+from tvlds.optim.ties import (
+    Group,
+    GroupGraphs,
+    Tie,
+    check_settable,
+    make_storable,
+    tensors_of,
+    ties_of,
+)
 from tvlds.solver.tensor import Method, precise
 
-Parameters = nn.Module | Iterable[Any]
-Group = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Block:
-    """One parameter of a layer that moves in this step.
-
-    Attributes:
-        columns: its place in the layer's coefficients
-        lam: [dim, columns]
-    """
-
-    parameter: nn.Parameter
-    columns: slice
-    group: Group
-    lam: Tensor
-
-
-def side_by_side(tensors: Iterable[Any]) -> Tensor:
-    """Join tensors shaped like a layer's parameters into [nodes, dim, columns], in float64."""
-    return torch.cat([precise(torch.atleast_3d(each.detach())) for each in tensors], dim=-1)
+Parameters = nn.Module | Iterable[nn.Module | Tensor | tuple[str, Tensor] | Group]
 
 
 class ProximalOptimizer(torch.optim.Optimizer):
-    """Minimises loss + λ Σ layers' total variation, given the gradient of the loss alone.
+    """Minimises loss + λ TV of the tied parameters, given the gradient of the loss alone.
 
-    A step depends only on the parameters, their gradients and `state_dict()`, never on what the
-    solver did before. So a resumed run, and every process of a distributed one, agree exactly.
+    A step depends only on the parameters, their gradients and `state_dict()`. So a resumed run,
+    and every process of a distributed one, agree exactly.
 
     Attributes:
         kkt: the largest relative KKT residual of the last step's proximal problems
     """
 
+    # Options that a group from an older checkpoint may lack, with the values that it implies.
+    _IMPLIED: ClassVar[Group] = {}
+    # Options of other optimizers. A group that switches one on is refused.
+    _UNSUPPORTED: ClassVar[tuple[str, ...]] = ()
+
     def __init__(self, model: Parameters, defaults: Group, method: Method) -> None:
         self._method = method
         self.kkt = float("nan")
         self._layers: list[GraphLDS] = []
+        self._graphs = GroupGraphs()
         members = list(_parameters(model))
         super().__init__(members or [{"params": []}], defaults)
-        if not self._layers:
+        if not self.ties():
             raise InputError(
-                f"{type(self).__name__} found no GraphLDS among the parameters it was given, so "
-                "lam would do nothing. Pass a module that contains one, or use torch.optim."
+                f"{type(self).__name__} found no GraphLDS among the parameters it was given, and "
+                "no group with an edge_index, so lam would do nothing. Pass a module that contains "
+                'one, or a group {"params": [table], "edge_index": edges}, or use torch.optim.'
             )
 
     def __getstate__(self) -> dict[str, Any]:
         own = {"_method": self._method, "kkt": self.kkt, "_layers": self._layers}
         return super().__getstate__() | own
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._graphs = GroupGraphs()
+        for options in (self.defaults, *self.param_groups):
+            options.update(self._IMPLIED | options)
+
     def add_param_group(self, param_group: Group) -> None:
         """Add a group. Its "params" may hold modules as well as parameters."""
         group = self.defaults | param_group
         group["params"] = list(_parameters(group["params"]))
-        group["lam"] = _storable(group["lam"])
-        self._check_group(group)
-        tensors = [each[1] if isinstance(each, tuple) else each for each in group["params"]]
-        layers = layers_of(tensors)
+        layers = layers_of(tensors_of(group))
         for layer in layers:
-            as_lam(group["lam"], (layer.dim, layer.num_features))
-            if not all(isinstance(parameter, nn.Parameter) for parameter, _ in blocks(layer)):
-                raise InputError(
-                    "A GraphLDS is parametrized or pruned, so no proximal step can set its "
-                    "coefficients. Add its total_variation() to the loss, and use torch.optim."
-                )
+            check_settable(layer)
+        make_storable(group)
+        self._checked_ties(len(self.param_groups), group, layers)
         super().add_param_group(group)
         self._layers += [layer for layer in layers if layer not in self._layers]
 
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Resume from this optimizer's state, or from that of its counterpart in `torch.optim`.
+
+        Options that the saved groups lack, such as `lam` and `edge_index`, keep their values.
+
+        Raises:
+            InputError: if the saved groups use an option that this optimizer does not have.
+        """
+        saved = list(state_dict["param_groups"])
+        if len(saved) == len(self.param_groups):  # Otherwise torch reports the mismatch.
+            for position, group in enumerate(self.param_groups):
+                saved[position] = group | saved[position]
+                loaded = saved[position] | {"params": group["params"]}
+                self._checked_ties(position, loaded, self._layers)
+        super().load_state_dict(state_dict | {"param_groups": saved})
+
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
-        """Take one step, after calling `closure`, if given. Returns what the closure returned."""
+        """Take one step, after calling `closure`, if given. Returns what the closure returned.
+
+        Raises:
+            InputError: if an option is invalid or a tied parameter's gradient is not finite.
+                Nothing has changed then.
+        """
         loss = None
         if closure is not None:
             with torch.enable_grad():
                 loss = closure()
-        moving = self._moving_blocks()
+        moving = [tie for tie in self.ties() if tie.parameter.grad is not None and tie.group["lr"]]
+        for tie in moving:
+            check_finite(
+                gradient_of(tie.parameter),
+                f"The gradient of a {'GraphLDS' if tie.layer else 'tied parameter'} at ",
+                "Lower the learning rate, and leave missing targets out of the loss.",
+            )
         self.kkt = 0.0
         self._update(moving)
-        for layer, (first, *_) in moving.items():
-            if first.parameter is layer.A and first.group["max_radius"] is not None:
-                layer.stabilize(first.group["max_radius"])
+        for tie in moving:
+            if tie.layer and tie.parameter is tie.layer.A and tie.group["max_radius"] is not None:
+                tie.layer.stabilize(tie.group["max_radius"])
         return loss
 
-    def _update(self, moving: dict[GraphLDS, list[Block]]) -> None:
+    def ties(self) -> list[Tie]:
+        """Every tied parameter with its graph and λ, in the order of the groups."""
+        groups = enumerate(self.param_groups)
+        return [tie for at, group in groups for tie in self._checked_ties(at, group, self._layers)]
+
+    def fused_groups(self, parameter: Tensor, whole_nodes: bool = False) -> Tensor:
+        """Label the connected sets of nodes on which a tied parameter is exactly equal.
+
+        Args:
+            parameter: [nodes, ...]
+            whole_nodes: whether a group must share all its values. By default each of a node's
+                values has its own groups, because the penalty fuses them separately.
+
+        Returns:
+            Labels from 0, on the CPU: shaped like `parameter`, or [nodes] with `whole_nodes`.
+
+        Raises:
+            InputError: if this optimizer does not tie `parameter`.
+        """
+        for tie in self.ties():
+            if tie.parameter is parameter:
+                labels = torch.from_numpy(tie.labels(whole_nodes))
+                return labels if whole_nodes else labels.reshape(parameter.shape)
+        raise InputError(
+            "This optimizer does not tie that parameter. Pass the tensor itself, such as "
+            "embedding.weight or layer.A."
+        )
+
+    def _update(self, moving: list[Tie]) -> None:
         raise NotImplementedError
 
+    def _checked_ties(self, position: int, group: Group, layers: list[GraphLDS]) -> list[Tie]:
+        self._check_group(group)
+        return list(ties_of(position, group, layers, self._graphs))
+
     def _check_group(self, group: Group) -> None:
+        name = type(self).__name__
         for key in ("lr", "weight_decay"):
-            if not 0 <= group.get(key, 0) < float("inf"):
+            if not 0 <= group[key] < float("inf"):
                 raise InputError(f"{key} is {group[key]}, but it must be finite and not negative.")
         if group["max_radius"] is not None:
             check_radius(group["max_radius"])
+        for key in (*self._UNSUPPORTED, "capturable", "differentiable"):
+            if group.get(key):
+                raise InputError(f"A parameter group sets {key}, but {name} has no such option.")
+        for key in ("backend", "tol", "max_iter", "gram"):
+            if group.get(key) is not None:
+                raise InputError(f"A parameter group sets {key}, which cannot differ by group.")
 
-    def _moving_blocks(self) -> dict[GraphLDS, list[Block]]:
-        """Check everything that a step reads, before it changes anything."""
-        group_of = {id(each): group for group in self.param_groups for each in group["params"]}
-        moving: dict[GraphLDS, list[Block]] = {}
-        for layer in self._layers:
-            for parameter, columns in blocks(layer):
-                group = group_of.get(id(parameter))
-                if group is None or parameter.grad is None or group["lr"] == 0:
-                    continue
-                check_finite(
-                    parameter.grad,
-                    "The gradient of a GraphLDS at ",
-                    "Lower the learning rate, and leave missing targets out of the loss.",
-                )
-                lam = as_lam(group["lam"], (layer.dim, layer.num_features))[:, columns]
-                moving.setdefault(layer, []).append(Block(parameter, columns, group, lam))
-        return moving
+    def _diagonal_step(self, tie: Tie, metric: Tensor, start: Tensor) -> None:
+        """Move the parameter from y to argmin Σ metric (a − y)² / 2 + λ TV(a), entry by entry.
 
-    def _proximal_step(
-        self, layer: GraphLDS, moving: list[Block], gram: Tensor, cross: Tensor, start: Tensor
-    ) -> None:
-        """Set the blocks to argmin Σ (aᵀ gram a / 2 − crossᵀ a) + λ TV(a).
-
-        Args:
-            gram: [nodes, features, features], or one such metric per row, [rows, nodes, ...]
-            cross, start: [nodes, rows, features], the layer's coefficients in any row length
+        `start` is the parameter before this step, whose groups are a guess at the new ones.
         """
-        lam = torch.cat([block.lam.to(cross) for block in moving], dim=-1).reshape(cross.shape[1:])
-        coef, kkt = self._method.minimise(gram, cross, layer.graph, lam, start)
+        parameter, nodes = tie.parameter, tie.graph.num_nodes
+        target = precise(parameter)
+        cross = (metric * target).reshape(nodes, -1, 1)
+        gram = metric.expand_as(target).reshape(nodes, -1).T[..., None, None]
+        lam = tie.lam.to(cross).reshape(-1, 1)
+        start = precise(start).reshape(cross.shape)
+        coef, kkt = self._method.minimise(gram, cross, tie.graph, lam, start)
         self.kkt = max(self.kkt, kkt)
-        widths = [block.lam.shape[-1] for block in moving]
-        parts = coef.reshape(layer.num_nodes, layer.dim, -1).split(widths, dim=-1)
-        for block, part in zip(moving, parts, strict=True):
-            block.parameter.copy_(part.reshape(block.parameter.shape))
+        parameter.copy_(coef.reshape(parameter.shape))
 
-    def _diagonal_step(
-        self, layer: GraphLDS, moving: list[Block], metric: Tensor, target: Tensor, start: Tensor
-    ) -> None:
-        """Set the blocks to argmin Σ metric (a − target)² / 2 + λ TV(a), entry by entry."""
-        cross, start = (metric * target).flatten(1)[..., None], start.flatten(1)[..., None]
-        gram = metric.expand_as(target).flatten(1).T[..., None, None]
-        self._proximal_step(layer, moving, gram, cross, start)
+
+def gradient_of(parameter: Tensor) -> Tensor:
+    """The gradient as a dense tensor. The penalty moves rows that a batch did not use, too."""
+    assert parameter.grad is not None
+    return parameter.grad.to_dense()
 
 
 def _parameters(source: Any) -> Iterator[Any]:
@@ -157,11 +195,3 @@ def _parameters(source: Any) -> Iterator[Any]:
         raise InputError("Parameters need a fixed order to be resumed. Pass a list, not a set.")
     for member in [source] if isinstance(source, nn.Module | Tensor | dict) else source:
         yield from member.parameters() if isinstance(member, nn.Module) else [member]
-
-
-def _storable(lam: Any) -> float | Tensor:
-    """λ as a value that `torch.load(weights_only=True)` accepts in a checkpoint."""
-    if isinstance(lam, float):
-        return float(lam)
-    lam = as_real(lam, "lam").detach()
-    return lam.clone() if lam.ndim else float(lam)
