@@ -8,7 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from tvlds.arguments import as_count, as_lam, as_real, check_radius
-from tvlds.design.moments import check_lags, regressors, transition_moments
+from tvlds.design.moments import check_lags, transition_moments
+from tvlds.design.regressors import Lags, Regressors
 from tvlds.dynamics import limit_radius, roll_out
 from tvlds.functional import solve
 from tvlds.series import NodeLayer, NodeSeries
@@ -56,9 +57,14 @@ class ContextLDS(NodeLayer):
         self.max_radius = max_radius
         self.backend = Method(backend).backend
 
-        as_lam(lam, (self.dim, self.lags * self.dim + self.input_dim + self.bias))
+        as_lam(lam, (self.dim, self.regressors.width))
         self._lam = _Positive(as_real(lam, "lam"), learn_lam)
         self._edge_weight = _Positive(torch.tensor(self.graph.weight), learn_edge_weight)
+
+    @property
+    def regressors(self) -> Regressors:
+        """The columns of `coefficients(x)`."""
+        return Regressors.autoregressive(self.dim, self.lags, self.bias, self.input_dim)
 
     @property
     def lam(self) -> Tensor:
@@ -92,7 +98,7 @@ class ContextLDS(NodeLayer):
         """
         steps = as_count(steps, "steps")
         series = self._read(x, inputs, steps)
-        return series.restore(roll_out(self._fit(series), series, steps, self.lags, self.bias))
+        return series.restore(roll_out(self._fit(series), series, steps, self.regressors))
 
     def extra_repr(self) -> str:
         return f"{super().extra_repr()}, bias={self.bias}"
@@ -103,7 +109,7 @@ class ContextLDS(NodeLayer):
         # Squaring doubles the digits needed; float64 is also out of autocast's reach.
         x = precise(series.x)
         inputs = None if series.inputs is None else precise(series.inputs)[..., : x.shape[-2], :]
-        z = regressors(x, self.lags, self.bias, inputs)
+        z = self.regressors.columns(x, inputs)
         moments = transition_moments(z[..., :-1, :], x[..., self.lags :, :])
         coef = solve(
             moments.gram,
@@ -114,7 +120,7 @@ class ContextLDS(NodeLayer):
             backend=self.backend,
         )
         if self.max_radius is not None:
-            states = self.lags * self.dim
+            states = self.regressors.slice_of(Lags).stop
             A = limit_radius(coef[..., :states], self.max_radius)
             coef = torch.cat([A, coef[..., states:]], dim=-1)
         return coef.to(series.x.dtype).to(series.x.device)

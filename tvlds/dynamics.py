@@ -1,12 +1,14 @@
-"""What linear systems do: predict, run on, and grow or decay."""
+"""Prediction, recursive forecasts and the stability of linear systems."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from tvlds.arguments import check_finite, check_radius
-from tvlds.design.moments import regressors
+from tvlds.design.regressors import Regressors
 from tvlds.series import NodeSeries
 
 
@@ -22,16 +24,30 @@ def predict(coef: Tensor, z: Tensor) -> Tensor:
     return product.masked_fill(gap, torch.nan)
 
 
-def roll_out(coef: Tensor, series: NodeSeries, steps: int, lags: int, bias: bool) -> Tensor:
-    """Feed predictions back in for `steps` steps; [..., nodes, steps, dim]."""
-    window = series.x[..., -lags:, :]
-    start = series.x.shape[-2] - lags
+def feed_back(next_state: Callable[[Tensor, int], Tensor], window: Tensor, steps: int) -> Tensor:
+    """Continue a series with a model's own predictions; [..., nodes, steps, dim].
+
+    Args:
+        next_state: maps the latest window and the number of the step to [..., nodes, 1, dim]
+        window: the states that one prediction reads, [..., nodes, context, dim]
+    """
     states = []
-    for now in range(start, start + steps):
-        inputs = None if series.inputs is None else series.inputs[..., now : now + lags, :]
-        states.append(predict(coef, regressors(window, lags, bias, inputs)))
+    for step in range(steps):
+        states.append(next_state(window, step))
         window = torch.cat([window[..., 1:, :], states[-1].to(window.dtype)], dim=-2)
     return torch.cat(states, dim=-2)
+
+
+def roll_out(coef: Tensor, series: NodeSeries, steps: int, regressors: Regressors) -> Tensor:
+    """Continue a series with linear systems; [..., nodes, steps, dim]."""
+    lags = regressors.lags
+
+    def next_state(window: Tensor, step: int) -> Tensor:
+        start = series.x.shape[-2] - lags + step
+        inputs = None if series.inputs is None else series.inputs[..., start : start + lags, :]
+        return predict(coef, regressors.columns(window, inputs))
+
+    return feed_back(next_state, series.x[..., -lags:, :], steps)
 
 
 def spectral_radius(A: Tensor) -> Tensor:

@@ -1,5 +1,10 @@
 """The errors and warnings that tvlds raises on purpose."""
 
+import inspect
+import os
+import warnings
+from collections.abc import Sequence
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause, the place and the remedy."""
@@ -11,3 +16,17 @@ class ConvergenceError(RuntimeError):
 
 class ConvergenceWarning(UserWarning):
     """A solve stopped before it reached its tolerance, and the caller asked to go on."""
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the first caller outside tvlds."""
+    package, frame, depth = os.path.dirname(__file__) + os.sep, inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, stacklevel=depth)
+
+
+def format_names(names: Sequence[str], total: int | None = None) -> str:
+    """The first five of `names` and the number of the others, out of `total` if that is given."""
+    more = (len(names) if total is None else total) - min(len(names), 5)
+    return ", ".join(names[:5]) + (f" and {more:,} more" if more else "")

@@ -10,6 +10,7 @@ from torch_geometric.nn import GraphConv
 
 from tvlds.arguments import as_count
 from tvlds.design.moments import check_lags
+from tvlds.dynamics import feed_back
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.model import GraphLDS
@@ -76,10 +77,8 @@ class Hybrid(nn.Module):
 
     def forecast(self, x: Tensor, steps: int) -> Tensor:
         """Continue the series by feeding predictions back in; [..., nodes, steps, dim]."""
-        x = x[..., -self.context :, :]
-        for _ in range(as_count(steps, "steps")):
-            x = torch.cat([x, self(x[..., -self.context :, :])], dim=-2)
-        return x[..., self.context :, :]
+        window = x[..., -self.context :, :]
+        return feed_back(lambda recent, _: self(recent), window, as_count(steps, "steps"))
 
     def state(self) -> dict[str, Any]:
         """The network part as tensors and plain values."""

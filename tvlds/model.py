@@ -10,7 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from tvlds.arguments import as_count, as_lam, as_real
-from tvlds.design.moments import check_lags, regressors
+from tvlds.design.moments import check_lags
+from tvlds.design.regressors import Inputs, Intercept, Lags, Regressors
 from tvlds.dynamics import limit_radius, predict, roll_out, spectral_radius
 from tvlds.errors import InputError
 from tvlds.series import NodeLayer, NodeSeries
@@ -68,14 +69,20 @@ class GraphLDS(NodeLayer):
         _LAYERS.add(self)
 
     @property
+    def regressors(self) -> Regressors:
+        """The columns of `coefficients()`."""
+        return Regressors.autoregressive(self.dim, self.lags, self.b is not None, self.input_dim)
+
+    @property
     def num_features(self) -> int:
         """Regressors per prediction: the lagged states, the inputs and the bias."""
-        return self.lags * self.dim + self.input_dim + (self.b is not None)
+        return self.regressors.width
 
     def coefficients(self) -> Tensor:
         """A, B and b side by side: [nodes, dim, features]. Differentiable."""
         # Passing through one flat axis gives the gradients the strides that DDP expects.
-        parts = [each.flatten().view(self.num_nodes, self.dim, -1) for each, _ in blocks(self)]
+        present = [each for each in (self.A, self.B, self.b) if each is not None]
+        parts = [each.flatten().view(self.num_nodes, self.dim, -1) for each in present]
         return torch.cat(parts, dim=-1)
 
     @torch.no_grad()
@@ -103,7 +110,7 @@ class GraphLDS(NodeLayer):
             beyond the series. It is NaN where its window has a gap; gradients stay finite.
         """
         series = self._read(x, inputs)
-        return series.restore(predict(self.coefficients(), self._regressors(series)))
+        return series.restore(predict(self.coefficients(), self._columns(series)))
 
     def forecast(self, x: Any, steps: int, inputs: Any = None) -> Tensor:
         """Continue the series by feeding predictions back in.
@@ -118,14 +125,13 @@ class GraphLDS(NodeLayer):
         """
         steps = as_count(steps, "steps")
         series = self._read(x, inputs, steps)
-        bias = self.b is not None
-        return series.restore(roll_out(self.coefficients(), series, steps, self.lags, bias))
+        return series.restore(roll_out(self.coefficients(), series, steps, self.regressors))
 
     def loss(self, x: Any, inputs: Any = None) -> Tensor:
         """The data term (1 / 2m) Σ ‖x[l, t+1] − prediction‖², over every complete transition."""
         series = self._read(x, inputs)
         check_lags(self.lags, series.x.shape[-2], self.lags + 1)
-        z, y = self._regressors(series)[..., :-1, :], series.x[..., self.lags :, :]
+        z, y = self._columns(series)[..., :-1, :], series.x[..., self.lags :, :]
         gap = z.isnan().any(-1, keepdim=True) | y.isnan().any(-1, keepdim=True)
         residuals = y.masked_fill(gap, 0) - predict(self.coefficients(), z.masked_fill(gap, 0))
         return residuals.square().sum() / (2 * self.num_nodes)
@@ -157,19 +163,14 @@ class GraphLDS(NodeLayer):
     def extra_repr(self) -> str:
         return f"{super().extra_repr()}, bias={self.b is not None}"
 
-    def _regressors(self, series: NodeSeries) -> Tensor:
-        return regressors(series.x, self.lags, self.b is not None, series.inputs)
+    def _columns(self, series: NodeSeries) -> Tensor:
+        return self.regressors.columns(series.x, series.inputs)
 
 
 def blocks(layer: GraphLDS) -> list[tuple[nn.Parameter, slice]]:
     """Each parameter of a layer, with its columns of `coefficients()`."""
-    states = layer.lags * layer.dim
-    spans = [
-        (layer.A, slice(0, states)),
-        (layer.B, slice(states, states + layer.input_dim)),
-        (layer.b, slice(states + layer.input_dim, layer.num_features)),
-    ]
-    return [(parameter, columns) for parameter, columns in spans if parameter is not None]
+    pairs = (layer.A, Lags), (layer.B, Inputs), (layer.b, Intercept)
+    return [(each, layer.regressors.slice_of(term)) for each, term in pairs if each is not None]
 
 
 def layers_of(parameters: Iterable[Tensor]) -> list[GraphLDS]:

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 import torch
 
-from tvlds.design.splits import Splits, chronological_splits, transitions_per_step, window
+from tvlds.design.splits import (
+    Splits,
+    blocked_folds,
+    chronological_splits,
+    transitions_per_step,
+    window,
+)
 from tvlds.errors import InputError
 
 
@@ -67,3 +73,11 @@ def test_a_series_sampled_every_other_step_has_no_transitions():
     x[:, ::2] = torch.nan
     with pytest.raises(InputError, match="coarser time step"):
         chronological_splits(x)
+
+
+def test_folds_follow_each_other_and_share_the_observations_evenly():
+    counts = np.r_[0, 0, np.ones(60, int), np.zeros(100, int), np.full(20, 3)]
+    folds = blocked_folds(counts, 4)
+    assert [counts[fold].sum() for fold in folds] == [30] * 4
+    assert [fold.start for fold in folds[1:]] == [fold.stop for fold in folds[:-1]]
+    assert len(blocked_folds(counts[:4], 4)) == 2

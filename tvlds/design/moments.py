@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from tvlds.arguments import as_float_series, as_series, as_tensor
+from tvlds.design.regressors import Regressors
 from tvlds.errors import InputError
 
 
@@ -34,6 +35,12 @@ class Moments:
 
     def tensors(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         return self.gram, self.cross, self.energy, self.count
+
+    def regressors(self, lags: int, bias: bool) -> Regressors:
+        """The columns of z. Those that are neither states nor the intercept are inputs."""
+        dim, features = self.cross.shape[-2:]
+        inputs = features - Regressors.autoregressive(dim, lags, bias).width
+        return Regressors.autoregressive(dim, lags, bias, max(inputs, 0))
 
     def __add__(self, other: Moments) -> Moments:
         return self._combine(torch.add, other)
@@ -84,15 +91,11 @@ def regressors(x: Tensor, lags: int, bias: bool = False, inputs: Tensor | None =
     Returns:
         [..., nodes, time - lags + 1, features]
     """
-    steps = x.shape[-2]
-    check_lags(lags, steps, lags)
-    parts = [x[..., lags - 1 - lag : steps - lag, :] for lag in range(lags)]
+    check_lags(lags, x.shape[-2], lags)
     if inputs is not None:
         _check_inputs(inputs, x)
-        parts.append(inputs[..., lags - 1 :, :].to(x.dtype))
-    if bias:
-        parts.append(torch.ones_like(parts[0][..., :1]))
-    return torch.cat(parts, dim=-1)
+    input_dim = 0 if inputs is None else inputs.shape[-1]
+    return Regressors.autoregressive(x.shape[-1], lags, bias, input_dim).columns(x, inputs)
 
 
 def transition_moments(regressors: Tensor, targets: Tensor) -> Moments:

@@ -1,15 +1,22 @@
-"""Chronological training, validation and test periods, with buffers between them."""
+"""Split time: training, validation and test periods, and blocks for cross-validation.
+
+Every period is a slice of the steps that are *predicted* in it; `window` adds the steps before.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral, Real
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
 from tvlds.errors import InputError
+
+_Series = TypeVar("_Series", Tensor, np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,40 @@ class Splits:
     test: slice
 
 
-def window(x: Tensor, period: slice, lags: int) -> Tensor:
+def window(x: _Series, period: slice | range, lags: int) -> _Series:
     """A view of [..., nodes, time, dim]: the period and the `lags` steps before it, if any."""
     return x[..., max(period.start - lags, 0) : period.stop, :]
+
+
+def predictable_steps(period: slice, length: int, lags: int, name: str) -> range:
+    """The steps of `period` that have `lags` steps before them, in a series of this length.
+
+    Raises:
+        InputError: if there are none. `name` is the argument that gave the period.
+    """
+    start, stop, _ = period.indices(length)
+    if max(start, lags) >= stop:
+        raise InputError(
+            f"{name}={period} holds none of the steps {lags} to {length - 1}, "
+            "which are those that can be predicted."
+        )
+    return range(max(start, lags), stop)
+
+
+def blocked_folds(counts: NDArray[np.int64], folds: int) -> list[slice]:
+    """Cut time into at most `folds` contiguous blocks with about equal numbers of observations.
+
+    Args:
+        counts: the observations at each step, [time]. The first block starts at the first of them.
+
+    Example:
+        >>> blocked_folds(np.array([0, 4, 1, 1, 1, 1]), 2)
+        [slice(1, 2, None), slice(2, 6, None)]
+    """
+    steps = np.flatnonzero(counts)
+    middles = (np.cumsum(counts[steps]) - counts[steps] / 2) / counts.sum()
+    firsts = np.unique((middles * folds).astype(int), return_index=True)[1]
+    return [slice(*ends) for ends in pairwise([*steps[firsts].tolist(), len(counts)])]
 
 
 def transitions_per_step(x: Tensor) -> NDArray[np.int64]:

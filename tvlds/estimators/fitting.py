@@ -11,6 +11,7 @@ from torch import Tensor
 
 from tvlds.arguments import as_float_series
 from tvlds.design.moments import Moments, check_lags, series_moments
+from tvlds.design.regressors import Inputs, Regressors
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.model import GraphLDS
@@ -85,6 +86,10 @@ class Problem:
         return cls(moments, graph, lags, bool(bias), like.dtype, like.device)
 
     @property
+    def regressors(self) -> Regressors:
+        return self.moments.regressors(self.lags, self.bias)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """One node's coefficients, (dim, features)."""
         return tuple(self.moments.cross.shape[1:])
@@ -105,8 +110,8 @@ class Problem:
         return error / (2 * self.graph.num_nodes) + solver.penalty(coef, lam)
 
     def to_fit(self, solver: Solver, solution: Solution, lam: Any) -> Fit:
-        dim, features = self.shape
-        input_dim = features - self.lags * dim - self.bias
+        dim, inputs = self.regressors.dim, self.regressors.slice_of(Inputs)
+        input_dim = inputs.stop - inputs.start
         model = GraphLDS(
             self.graph.num_nodes, dim, self.graph, None, self.lags, self.bias, input_dim
         )
@@ -122,10 +127,9 @@ def _moments_of(x: Any, lags: int, bias: bool, inputs: Any, name: str) -> Moment
     if isinstance(x, Moments):
         check_lags(lags, 0, 0)
         moments = Moments(*(each.detach().cpu().double() for each in x.tensors()))
-        dim, features = moments.cross.shape[-2:]
         if (
             inputs is not None
-            or features < lags * dim + bias
+            or moments.regressors(lags, bias).width != moments.cross.shape[-1]
             or x.layout not in (None, (lags, bias))
         ):
             raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tvlds.design.regressors import Lags
 from tvlds.errors import InputError
 from tvlds.estimators.fitting import Fit, Problem, Solver, make_solver
 from tvlds.graph.edges import as_array
@@ -51,7 +52,7 @@ class Path:
     @property
     def A(self) -> Tensor:
         """[steps, nodes, dim, lags * dim]"""
-        return self.coefficients[..., : self._problem.lags * self._problem.shape[0]]
+        return self.coefficients[..., self._problem.regressors.slice_of(Lags)]
 
     def validation_errors(self, x_val: Any, inputs: Any = None) -> Tensor:
         """Each fit's mean squared one-step error on `x_val`, [steps]."""

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from tvlds.design.moments import Moments
 from tvlds.errors import InputError
+from tvlds.estimators.refitting import Estimator, Penalised, Trained, Tuned
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 
@@ -24,7 +25,7 @@ METHODS = {
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """An estimator with everything chosen.
+    """An estimator with everything chosen, in the form that users give and files store.
 
     Attributes:
         lam: a number, or a tensor that broadcasts to one node's coefficients
@@ -42,8 +43,14 @@ class Recipe:
             raise InputError(f"penalty is {self.penalty!r}; choose from {', '.join(METHODS)}.")
 
     @property
+    def estimator(self) -> Estimator:
+        """The estimator that these stored values stand for."""
+        others = {"tuned": Tuned(self.settings), "neural": Trained()}
+        return others.get(self.penalty) or Penalised(self.penalty, self.lam)
+
+    @property
     def can_refit(self) -> bool:
-        return self.penalty != "neural"
+        return self.estimator.can_refit
 
     @property
     def headline_lam(self) -> float:
@@ -52,20 +59,4 @@ class Recipe:
 
     def refit(self, moments: Moments, graph: Graph, start: np.ndarray) -> np.ndarray:
         """The coefficients for `moments`, [nodes, dim, features], warm-started from `start`."""
-        if not self.can_refit:
-            raise InputError(
-                "This model was trained as part of a neural network, so no solve can update it. "
-                "Train it again on the longer series."
-            )
-        if self.penalty == "tuned":
-            from tvlds.estimators.tuning import refit
-
-            return refit(self.settings, moments, graph, start)
-        from tvlds.estimators.fitting import make_solver
-
-        solver: Any = make_solver(self.penalty, moments, graph)
-        if hasattr(solver, "warm_start"):
-            solver.warm_start(start)
-        solution = solver.solve(as_array(self.lam).astype(np.float64))
-        solution.check()
-        return solution.coef
+        return self.estimator.refit(moments, graph, start)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import pairwise
 from operator import add
 
 import numpy as np
 import torch
 
 from tvlds.design.moments import Moments, series_moments
+from tvlds.design.splits import blocked_folds, window
 from tvlds.estimators.tuning.regression import Regression, ratio
 
 FOLDS = 6
@@ -87,11 +87,7 @@ class Folds:
         """The statistics of each block, with a bias. The blocks are the same for all lags."""
         if lags not in self._blocks:
             counts = np.count_nonzero(self._history >= 1, axis=0)
-            steps = np.flatnonzero(counts)
-            middles = (np.cumsum(counts[steps]) - counts[steps] / 2) / counts.sum()
-            firsts = np.unique((middles * FOLDS).astype(int), return_index=True)[1]
-            bounds = [*steps[firsts], len(counts)]
-            blocks = [self._sum(start, stop, lags) for start, stop in pairwise(bounds)]
+            blocks = [self._sum(block, lags) for block in blocked_folds(counts, FOLDS)]
             self._blocks[lags] = blocks if len(blocks) > 2 else _by_node(reduce(add, blocks))
         return self._blocks[lags]
 
@@ -110,12 +106,12 @@ class Folds:
         effects = ratio((after.sum(0) ** 2).sum(0), (after**2).sum((0, 1)))
         return np.where(effects > 1 + 3 * (2 / complete.any(0).sum()) ** 0.5, effects, 1)
 
-    def _sum(self, start: int, stop: int, lags: int) -> Moments:
-        """The transitions into the steps from `start` to `stop`."""
-        window = self.x[:, max(start - lags, 0) : stop]
-        if start < lags:
-            window = np.pad(window, [(0, 0), (lags - start, 0), (0, 0)], constant_values=np.nan)
-        return series_moments(window, lags, bias=True)
+    def _sum(self, block: slice, lags: int) -> Moments:
+        """The transitions into the steps of `block`."""
+        series = window(self.x, block, lags)
+        if (short := lags - block.start) > 0:
+            series = np.pad(series, [(0, 0), (short, 0), (0, 0)], constant_values=np.nan)
+        return series_moments(series, lags, bias=True)
 
 
 def _combine(members: np.ndarray, rows: list[Regression]) -> list[Regression]:

@@ -9,6 +9,7 @@ import numpy as np
 from torch.nn.functional import pad
 
 from tvlds.design.moments import Moments
+from tvlds.design.regressors import Regressors
 from tvlds.errors import InputError
 from tvlds.estimators.tuning.backfit import Backfit
 from tvlds.estimators.tuning.regression import Regression
@@ -36,6 +37,10 @@ class Plan:
     bias: bool
     rows: list[RowPlan]
 
+    @property
+    def regressors(self) -> Regressors:
+        return Regressors.autoregressive(len(self.rows), self.lags, self.bias)
+
     def fit(self, moments: Moments, smoothing: Smoothing) -> np.ndarray:
         """Coefficients [nodes, dim, features], from moments that were summed with a bias."""
         coef = []
@@ -54,7 +59,7 @@ class Plan:
         varying = sum(len(row.varying) for row in self.rows)
         return (
             f"{self.lags} lag{'s' * (self.lags > 1)}, {'a' if self.bias else 'no'} bias; "
-            f"{varying} of {dim * (self.lags * dim + self.bias)} terms smoothed over the graph, "
+            f"{varying} of {dim * self.regressors.width} terms smoothed over the graph, "
             "the others pooled."
         )
 
@@ -113,8 +118,7 @@ def refit(
     """
     plan = Plan.from_settings(settings)
     gram, cross, energy, count = (each.detach().cpu().double() for each in moments.tensors())
-    dim = len(plan.rows)
-    shape = [graph.num_nodes, dim, plan.lags * dim + plan.bias]
+    shape = [graph.num_nodes, len(plan.rows), plan.regressors.width]
     if list(cross.shape) != shape or moments.layout not in (None, (plan.lags, plan.bias)):
         raise InputError(
             f"The statistics have [nodes, dim, features] = {list(cross.shape)}, but the graph and "
@@ -122,7 +126,8 @@ def refit(
         )
     if not plan.bias:  # Nothing reads the constant's column then.
         gram, cross = pad(gram, (0, 1, 0, 1)), pad(cross, (0, 1))
-    return plan.fit(Moments(gram, cross, energy, count), Smoothing(graph))
+    padded = Moments(gram, cross, energy, count, layout=(plan.lags, True))
+    return plan.fit(padded, Smoothing(graph))
 
 
 def _records(weights: dict[Any, float]) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import polygamma
 
 from tvlds.design.moments import Moments
+from tvlds.design.regressors import Regressors
 
 # A sum of squares this far below the terms that it was computed from is rounding error.
 ROUNDING = 1e-12
@@ -26,14 +27,15 @@ class Regression:
         gram: [sets, nodes, features, features]
         cross: [sets, nodes, features]
         energy: [sets, nodes]
-        variable: which of the `dim` variables is predicted
+        variable: the variable that is predicted
+        regressors: the columns that the statistics were summed with
     """
 
     gram: np.ndarray
     cross: np.ndarray
     energy: np.ndarray
     variable: int
-    dim: int
+    regressors: Regressors
 
     @classmethod
     def rows(cls, sets: Sequence[Moments]) -> list[Regression]:
@@ -44,9 +46,12 @@ class Regression:
         gram, cross, energy = (
             np.stack([each.tensors()[field].numpy() for each in sets]) for field in range(3)
         )
-        dim, weight = energy.shape[-1], noise_weights(reduce(add, sets))[:, None]
+        assert sets[0].layout is not None
+        columns = sets[0].regressors(*sets[0].layout)
+        weight = noise_weights(reduce(add, sets))[:, None]
         gram, cross, energy = gram * weight[..., None], cross * weight[..., None], energy * weight
-        return [cls(gram, cross[:, :, row], energy[..., row], row, dim) for row in range(dim)]
+        rows = range(columns.dim)
+        return [cls(gram, cross[:, :, row], energy[..., row], row, columns) for row in rows]
 
     @property
     def count(self) -> np.ndarray:
@@ -54,7 +59,11 @@ class Regression:
 
     @property
     def lags(self) -> int:
-        return (self.cross.shape[-1] - 1) // self.dim
+        return self.regressors.lags
+
+    @property
+    def dim(self) -> int:
+        return self.regressors.dim
 
     def means(self, own: float) -> np.ndarray:
         """Mean state features, [sets, nodes, features − 1]: from the network's to a node's own."""
