@@ -8,6 +8,7 @@ stations: null # a table of names and coordinates
 edges: null # an edge list by node name
 adjacency: null # or an adjacency matrix
 variables: null
+inputs: null # variables that are known ahead, such as a promotion
 start: null
 end: null
 layout: null # long or wide
@@ -15,7 +16,9 @@ node_column: null
 time_column: null
 variable_column: null
 coordinate_columns: null
-step: null
+step: null # such as 1h, 1D, B (business days) or month
+aggregate: null # mean or sum, for several values within one step
+absent: missing # or zero, if a station and time without a row had the value 0
 timezone: null
 dayfirst: null
 time_format: null

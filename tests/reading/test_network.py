@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import torch
 
-from tvlds.design.timeaxis import describe_step, future_times
+from tvlds.design.timeline import describe_step, future_times
 from tvlds.errors import InputError
 from tvlds.reading.network import network_data
 

@@ -7,20 +7,28 @@ import pandas as pd
 import pyarrow as pa
 from torch_geometric.data import Data
 
-from tvlds.design.timeaxis import describe_time, step_suffix
+from tvlds.design.timeline import Timeline, describe_time
 from tvlds.errors import InputError
 from tvlds.reading.cells import Table
-from tvlds.reading.geometry import Nodes, choose_nodes, listed_edges, nearest_edges, note_nodes
-from tvlds.reading.links import Links, edge_tables, read_adjacency, read_edges
+from tvlds.reading.filling import fill
+from tvlds.reading.graphs.geometry import (
+    Nodes,
+    choose_nodes,
+    listed_edges,
+    nearest_edges,
+    note_nodes,
+)
+from tvlds.reading.graphs.links import Links, edge_tables, read_adjacency, read_edges
+from tvlds.reading.graphs.stations import Stations, locate, name_columns, read_stations
+from tvlds.reading.hints import note_hints
 from tvlds.reading.names import match_names, read_names
 from tvlds.reading.network import network_data
 from tvlds.reading.options import Options
 from tvlds.reading.quality import report_series
 from tvlds.reading.records import Records
-from tvlds.reading.series import fill, observe, place_in_time
+from tvlds.reading.series import observe, place_in_time
 from tvlds.reading.sources import load_tables
-from tvlds.reading.stations import Stations, locate, name_columns, read_stations
-from tvlds.reading.steps import Axis
+from tvlds.reading.times.steps import Axis
 from tvlds.reading.wording import count, listing, setting
 
 
@@ -68,8 +76,6 @@ def assemble(
 ) -> Data:
     observed = observe(records, known, options, usual_dayfirst)
     records = observed.records
-    if not len(records):
-        raise InputError(f"All values are marks for missing. Set {setting('sentinels', False)}.")
     stations = None
     if files.stations:
         stations = read_stations(files.stations, records.names, options)
@@ -82,7 +88,7 @@ def assemble(
             f"coordinates with {setting('stations', 'stations.csv')}, or the graph itself with "
             f"{setting('edges')} or {setting('adjacency')}."
         )
-    has_rows = np.bincount(records.node, minlength=len(records.names)) > 0
+    has_rows = np.bincount(records.node[records.has_value()], minlength=len(records.names)) > 0
     nodes = choose_nodes(records.names, has_rows, stations, links, options)
     records, axis = place_in_time(observed, _renumber(records, nodes), options)
     if options.min_coverage:
@@ -90,12 +96,15 @@ def assemble(
         records = _renumber(records, nodes)
     x, times = fill(records, axis, len(nodes.names), options)
     report_series(x, nodes.names, list(records.values), options)
+    rows_may_be_zero = not (records.by_column or observed.had_blank_rows or options.step)
+    note_hints(x, times, nodes.names, list(records.values), rows_may_be_zero, options)
+    options.notes.insert(0, summary(x, times, list(records.values), axis.timeline))
     return _pack(x, times, list(records.values), nodes, stations, links, options)
 
 
-def summary(x: np.ndarray, times: pd.Index, variables: list[str]) -> str:
+def summary(x: np.ndarray, times: pd.Index, variables: list[str], timeline: Timeline) -> str:
     first, last = describe_time(times[0]), describe_time(times[-1])
-    step = step_suffix(times)
+    step = "" if timeline.duration is None else f" of {timeline.describe()}"
     return (
         f"Read {count(len(x), 'station')} and {count(len(times), 'step')}{step}, "
         f"from {first} to {last}, with {listing(variables)}; "
@@ -132,7 +141,9 @@ def _renumber(records: Records, nodes: Nodes) -> Records:
 
 def _well_covered(records: Records, axis: Axis, nodes: Nodes, options: Options) -> Nodes:
     x, _ = fill(records, axis, len(nodes.names), replace(options))  # a copy, with its own notes
-    coverage = (~np.isnan(x)).all(axis=2).mean(axis=1)
+    x = x[..., : x.shape[2] - len(options.inputs)]
+    last = np.flatnonzero(~np.isnan(x).all(axis=(0, 2))).max(initial=0)
+    coverage = (~np.isnan(x[:, : last + 1])).all(axis=2).mean(axis=1)
     poor = nodes.observed & (coverage < options.min_coverage)
     if not (nodes.observed & ~poor).any():
         raise InputError(
@@ -174,5 +185,7 @@ def _pack(
         node_ids=nodes.names.to_pylist(),
         times=times,
         variables=variables,
-        notes=[summary(x, times, variables), *options.notes],
+        notes=options.notes,
+        input_names=options.inputs,
+        reading=options.reading(),
     )

@@ -18,6 +18,10 @@ TEXT = pa.large_string()
 PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff\0"
 
 
+class NotInTable(InputError):
+    """A keyword names a column, a variable or a sheet that the file does not have."""
+
+
 @dataclass
 class Table:
     """Columns of Arrow cells: text from text files and spreadsheets, typed from the others.
@@ -64,7 +68,7 @@ class Table:
     def require(self, name: str, keyword: str) -> int:
         column = self.column_named(name)
         if column is None:
-            raise InputError(
+            raise NotInTable(
                 f"{self.name} has no column {quote(name)}. Its columns are {listing(self.header)}. "
                 f"Correct {setting(keyword)}."
             )

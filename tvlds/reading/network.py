@@ -24,6 +24,7 @@ def network_data(
     times: Any = None,
     variables: Iterable[Any] | None = None,
     notes: Iterable[str] = (),
+    input_names: Iterable[str] = (),
     **extra: Any,
 ) -> Data:
     """Pack series and their graph into a PyG `Data`.
@@ -35,6 +36,7 @@ def network_data(
         pos: [nodes, 2]; (longitude, latitude) in degrees if `spherical`.
         node_ids, times, variables: labels along the three axes; numbered if not given.
         notes: what was read and what was left out.
+        input_names: the variables that are known ahead.
         extra: further attributes.
     """
     series = _float64(x)
@@ -49,6 +51,7 @@ def network_data(
         times=pd.RangeIndex(steps) if times is None else _index(times),
         variables=[f"x{i}" for i in range(dim)] if variables is None else list(map(str, variables)),
         notes=list(notes),
+        input_names=list(input_names),
         **extra,
     )
     for key, size in {"node_ids": nodes, "times": steps, "variables": dim, "pos": nodes}.items():

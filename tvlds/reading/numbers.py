@@ -21,6 +21,7 @@ WRITTEN_WITH = {
     ".": r"^[-+]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)" + _EXPONENT,
     ",": r"^[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)" + _EXPONENT,
 }
+NO_AND_YES = (r"(?i)^(false|no|[fn])$", r"(?i)^(true|yes|[ty])$")
 EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 or 1.234
 
 
@@ -32,6 +33,7 @@ class Numbers:
         values: [columns * rows], NaN where missing or unreadable.
         unreadable: the positions of cells that are neither a finite number nor missing.
         ambiguous: the position of a cell that reads differently with either decimal mark.
+        mark: the decimal mark, if it took other cells to tell.
     """
 
     table: Table
@@ -39,6 +41,7 @@ class Numbers:
     values: np.ndarray
     unreadable: np.ndarray
     ambiguous: int | None = None
+    mark: str | None = None
 
     @property
     def found(self) -> int:
@@ -59,6 +62,8 @@ class Numbers:
                 f"{place}: {quote(cell)} may have a decimal mark or a thousands separator, and no "
                 f"other cell tells which. Set {setting('decimal', ',')} or decimal='.'."
             )
+        if self.mark:
+            options.decide(decimal=self.mark)
         if len(self.unreadable):
             place, cell = self._cell(self.unreadable[0])
             amount = count(len(self.unreadable), "such cell")
@@ -92,6 +97,17 @@ def read_numbers(table: Table, columns: list[int], options: Options) -> Numbers:
         numbers.unreadable = np.union1d(numbers.unreadable, infinite)
     if marks:
         numbers.values[np.isin(numbers.values, marks)] = np.nan
+    return numbers
+
+
+def read_input(table: Table, column: int, options: Options) -> Numbers:
+    """The numbers of a known input, which may also be written as yes and no."""
+    numbers = read_numbers(table, [column], options)
+    if numbers.is_text:
+        text = table.text(column)
+        for value, pattern in enumerate(NO_AND_YES):
+            numbers.values[matches(text, pattern)] = value
+        numbers.unreadable = numbers.unreadable[np.isnan(numbers.values[numbers.unreadable])]
     return numbers
 
 
@@ -132,7 +148,10 @@ def _read_text(table: Table, columns: list[int], cells: pa.Array, options: Optio
     values[named] = np.nan
     unreadable = np.isnan(values) & ~named & ~matches(text, MISSING)
     ambiguous = None if mark else int(unclear[codes].argmax())
-    return Numbers(table, columns, values[codes], np.flatnonzero(unreadable[codes]), ambiguous)
+    numbers = Numbers(table, columns, values[codes], np.flatnonzero(unreadable[codes]), ambiguous)
+    if unclear.any() and not numbers.is_text:
+        numbers.mark = mark
+    return numbers
 
 
 def _tidy(text: pa.Array) -> pa.Array:

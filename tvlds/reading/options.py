@@ -1,24 +1,32 @@
 """The keywords of `read_table`, checked once, and the notes that a reading collects."""
 
+import datetime
+import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
+from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
 from tvlds.reading.limits import MAX_CELLS
 from tvlds.reading.wording import setting
 
 LAYOUTS = ("long", "wide", "transposed", "per_station")
-LISTS = ("variables", "node_column", "time_column", "coordinate_columns", "missing")
+LISTS = ("variables", "inputs", "node_column", "time_column", "coordinate_columns", "missing")
 SWITCHES = ("graph", "dayfirst", "keep_empty", "sentinels", "skip_unreadable")
 
 
 @dataclass
 class Options:
-    """See `read_table`. The keywords in `LISTS` become lists of text, empty if not given."""
+    """See `read_table`. The keywords in `LISTS` become lists of text, empty if not given.
+
+    Attributes:
+        decided: the keywords that were not given, with the values that the data showed.
+        timeline: that of a model, on which fresh data is to be placed.
+    """
 
     stations: Any = None
     edges: Any = None
@@ -26,6 +34,7 @@ class Options:
     graph: bool | None = None
     neighbors: int = 5
     variables: Any = None
+    inputs: Any = None
     layout: str | None = None
     node_column: Any = None
     time_column: Any = None
@@ -34,6 +43,8 @@ class Options:
     start: Any = None
     end: Any = None
     step: Any = None
+    aggregate: str | None = None
+    absent: str = "missing"
     timezone: Any = None
     dayfirst: bool | None = None
     time_format: str | None = None
@@ -48,11 +59,14 @@ class Options:
     sheet: str | int | None = None
     max_cells: int = MAX_CELLS
     notes: list[str] = field(default_factory=list, init=False)
+    decided: dict[str, Any] = field(default_factory=dict, init=False)
+    timeline: Timeline | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         for name in LISTS:
             setattr(self, name, _as_list(getattr(self, name)))
-        self.variables = list(dict.fromkeys(self.variables))
+        self.inputs = list(dict.fromkeys(self.inputs))
+        self.variables = [name for name in dict.fromkeys(self.variables) if name not in self.inputs]
         if self.separator in ("tab", r"\t"):
             self.separator = "\t"
         for name in SWITCHES:
@@ -63,6 +77,8 @@ class Options:
         share = isinstance(self.min_coverage, Real) and 0 <= self.min_coverage <= 1
         self._require("min_coverage", share, "a share from 0 to 1")
         self._require("layout", self.layout in (None, *LAYOUTS), f"one of {', '.join(LAYOUTS)}")
+        self._require("aggregate", self.aggregate in (None, "mean", "sum"), "mean or sum")
+        self._require("absent", self.absent in ("missing", "zero"), "missing or zero")
         self._require("decimal", self.decimal in (None, ".", ","), "'.' or ','")
         mark = self.separator
         single = mark is None or (isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n')
@@ -77,9 +93,43 @@ class Options:
         if text not in self.notes:
             self.notes.append(text)
 
+    def decide(self, **keywords: Any) -> None:
+        """Record what the data showed. A keyword on which two files differ is left open."""
+        for name, value in keywords.items():
+            self.decided[name] = value if self.decided.get(name, value) == value else None
+
+    def reading(self) -> dict[str, Any]:
+        """Plain keywords that repeat this reading. Tables given in memory are not among them."""
+        keywords = {}
+        for each in fields(self):
+            given = _plain(getattr(self, each.name)) if each.init else None
+            if each.name == "missing":
+                given = given + (self.decided.get("missing") or [])
+            if given in (None, []):
+                given = _plain(self.decided.get(each.name))
+            if given not in (None, [], each.default):
+                keywords[each.name] = given
+        return keywords
+
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
             raise InputError(f"{setting(name)} must be {expected}, not {getattr(self, name)!r}.")
+
+
+def _plain(value: Any) -> Any:
+    """A value as text, a number, a switch or a list of texts; None if it is none of these."""
+    if isinstance(value, bool | str) or value is None:
+        return value
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple):
+        named = all(isinstance(item, str | os.PathLike) for item in value)
+        return list(map(os.fspath, value)) if named else None
+    if isinstance(value, datetime.date | datetime.tzinfo | datetime.timedelta | pd.Period):
+        return str(value)
+    return value.freqstr if isinstance(value, pd.DateOffset) else None
 
 
 def _as_list(value: Any) -> list[str]:

@@ -1,9 +1,13 @@
 """Choose the variables, and find and report what is odd about their values."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
 from tvlds.errors import InputError
+from tvlds.reading.cells import NotInTable
 from tvlds.reading.options import Options
 from tvlds.reading.records import Records
 from tvlds.reading.roles import fold, role_key
@@ -18,15 +22,31 @@ STATIC_ROWS = 10
 
 def choose_variables(records: Records, options: Options) -> None:
     """Keep the variables asked for, or else those that are usually measured together."""
-    chosen = _asked(records, options) if options.variables else _usable(records, options)
+    inputs = _asked(records, "inputs", options.inputs)
+    targets = {name: each for name, each in records.values.items() if name not in inputs.values()}
+    if inputs and not targets:
+        raise InputError(f"All variables are inputs. Take one out of {setting('inputs')}.")
+    if options.variables:
+        chosen = _asked(records, "variables", options.variables)
+    else:
+        chosen = _usable(replace(records, values=targets), options)
+        options.decide(variables=list(chosen) if list(chosen) != ["value"] else None)
+    chosen |= inputs
     checked = {id(numbers): numbers for name in chosen.values() for numbers in records.parsed[name]}
     for numbers in checked.values():
         numbers.check(options)
     records.values = {label: records.values[name] for label, name in chosen.items()}
 
 
-def remove_sentinels(name: str, values: np.ndarray, options: Options) -> None:
+def remove_sentinels(variables: dict[str, np.ndarray], options: Options) -> None:
     """Blank, in place, the usual marks for "no value" that lie far outside the real values."""
+    marks = {mark for name, values in variables.items() for mark in _remove(name, values, options)}
+    # Fresh data may be too short to show that a mark is one, so the reading names it.
+    nowhere = [mark for mark in marks if not any((v == mark).any() for v in variables.values())]
+    options.decide(missing=[repr(mark).removesuffix(".0") for mark in sorted(nowhere)])
+
+
+def _remove(name: str, values: np.ndarray, options: Options) -> Iterator[float]:
     marked = np.flatnonzero(np.abs(values) >= 99)
     single = values[marked].clip(-FILL_SIZE, FILL_SIZE).astype(np.float32)
     marked = marked[np.isin(single, SENTINELS.astype(np.float32)) | (np.abs(single) >= FILL_SIZE)]
@@ -49,6 +69,7 @@ def remove_sentinels(name: str, values: np.ndarray, options: Options) -> None:
                 f"{found} counted as missing{why}. To keep them, set {setting('sentinels', False)}."
             )
             values[values == mark] = np.nan
+            yield float(mark)
         elif abs(mark) >= 999 and (mark < low or mark > high) and (times > 2 or mark < 0):
             listed = [int(mark) if mark % 1 == 0 else float(mark)]
             options.note(f"{found} kept. If they mean no value, set {setting('missing', listed)}.")
@@ -77,18 +98,18 @@ def report_series(x: np.ndarray, names: pa.Array, variables: list[str], options:
         report(seen.all(axis=1) & ~steps, "never observed at two successive steps, kept")
 
 
-def _asked(records: Records, options: Options) -> dict[str, str]:
+def _asked(records: Records, keyword: str, names: list[str]) -> dict[str, str]:
     chosen = {}
-    for asked in options.variables:
+    for asked in names:
         for same in (str, fold, role_key):
             if found := [name for name in records.values if same(name) == same(asked)]:
                 chosen[asked] = found[0]
                 break
         else:
             present = list(records.values) if len(records.values) > len(chosen) else None
-            raise InputError(
+            raise NotInTable(
                 f"{records.tables[0].name} has no variable {quote(asked)}. It has "
-                f"{listing(present or records.tables[0].header)}. Correct {setting('variables')}."
+                f"{listing(present or records.tables[0].header)}. Correct {setting(keyword)}."
             )
     return chosen
 
@@ -106,6 +127,8 @@ def _usable(records: Records, options: Options) -> dict[str, str]:
         reasons |= dict.fromkeys(
             _sparse(records, names, present), "mostly missing beside the others"
         )
+        names = [name for name in names if name not in reasons]
+        reasons |= dict.fromkeys(_local(records, names, present), "absent from many stations")
     for reason in dict.fromkeys(reasons.values()):
         left_out = [name for name in present if reasons.get(name) == reason]
         options.note(
@@ -123,6 +146,14 @@ def _is_static(records: Records, name: str) -> bool:
     last[node] = values
     varies = np.bincount(node, last[node] != values)[np.bincount(node) >= STATIC_ROWS] > 0
     return bool(len(varies) and varies.mean() < 0.5)
+
+
+def _local(records: Records, names: list[str], present: dict[str, np.ndarray]) -> list[str]:
+    """A station needs every variable, so those that a third of the stations lack are too dear."""
+    size = len(records.names)
+    held = {name: np.bincount(records.node[present[name]], minlength=size) > 0 for name in names}
+    widest = max(held.values(), key=np.sum)
+    return [name for name in names if 3 * (widest & ~held[name]).sum() >= widest.sum()]
 
 
 def _sparse(records: Records, names: list[str], present: dict[str, np.ndarray]) -> list[str]:

@@ -18,12 +18,14 @@ _NAMES = {
         messdatum zeitstempel zeitpunkt dateheure fecha fechahora дата 日期 日付 日時 ds
     """,
     "clock": "time timeutc timelocal localtime zeit uhrzeit heure hora ora tijd время 时间 時刻",
-    "year": "year yr yyyy jahr annee ano anno",
+    "year": "year yr yyyy isoyear epiyear mmwryear jahr annee ano anno",
     "month": "month mo mm monat mois mes mese yearmonth",
     "day": "day dd tag jour dia giorno",
     "hour": "hour hr hh stunde",
     "minute": "minute",
-    "step": "timestep step period week quarter epoch ts dt data t",
+    "week": "week weeknumber weekno weekofyear isoweek epiweek mmwrweek yearweek wk kw woche",
+    "quarter": "quarter qtr quartal trimestre",
+    "step": "timestep step period epoch ts dt data t",
     "longitude": """
         longitude lon long lng sitelongitude stationlongitude geolaenge laenge lange langengrad
         longitud longitudine долгота 经度 経度
@@ -44,7 +46,7 @@ _NAMES = {
 }
 NAMES = {role: tuple(names.split()) for role, names in _NAMES.items()}
 REGIONS = NAMES["node"][NAMES["node"].index("city") : NAMES["node"].index("id")]
-TIME_ROLES = ("date", "clock", "year", "month", "day", "hour", "minute", "step")
+TIME_ROLES = ("date", "clock", "year", "month", "day", "hour", "minute", "week", "quarter", "step")
 HEADER_NAMES = frozenset(
     name for role in NAMES for name in NAMES[role] if len(name) > 1 and role != "bookkeeping"
 )

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tvlds.design.timeaxis import describe_step, describe_time
+from tvlds.design.timeline import describe_time
 from tvlds.errors import InputError
 from tvlds.reading.cells import matches
 from tvlds.reading.names import loosely, match_names, natural_order
 from tvlds.reading.options import Options
 from tvlds.reading.quality import choose_variables, remove_sentinels
 from tvlds.reading.records import Records
-from tvlds.reading.stamps import NAT, Stamps, in_period, read_stamps
-from tvlds.reading.steps import Axis, lay_out
+from tvlds.reading.times.aligning import align
+from tvlds.reading.times.closures import skip_closures
+from tvlds.reading.times.stamps import NAT, Stamps, in_period, read_stamps
+from tvlds.reading.times.steps import Axis, lay_out
 from tvlds.reading.wording import count, listing, quote, setting
 
 STRAY_GAP = 100  # steps; a shorter gap is never taken for a mistyped date
-FEW_CELLS = 10**7  # a smaller array may be as empty as it likes
-LEAST_FILL = 0.002
 
 
 @dataclass
@@ -32,6 +32,7 @@ class Observed:
     records: Records
     stamps: Stamps
     file_order: pa.Array
+    had_blank_rows: bool
 
 
 def observe(
@@ -51,58 +52,41 @@ def observe(
     # A footer such as "Exported 2024-01-31" has digits but no value, and names no station.
     listed &= np.bincount(records.node[_plausible(records, valued)], minlength=len(listed)) > 0
     file_order = records.names.filter(listed)
-    records = _sorted_names(records.select(valued).with_used_stamps(), listed, known, options)
+    # Where an absent row means zero, a row with an empty cell is needed to mean missing.
+    blank = _plausible(records, valued) & ~valued
+    kept = valued | blank if options.absent == "zero" else valued
+    records = _sorted_names(records.select(kept).with_used_stamps(), listed, known, options)
     stamps = read_stamps(
         records.stamps, records.time_name, records.place_of_time, options, usual_dayfirst
     )
     records = _readable_times(records, stamps, options)
     if options.sentinels:
-        for name, values in records.values.items():
-            remove_sentinels(name, values, options)
+        remove_sentinels(records.values, options)
     order = file_order if records.by_column else records.names
-    return Observed(records.select(records.has_value()), stamps, order)
+    if not records.has_value().any():
+        raise InputError(f"All values are marks for missing. Set {setting('sentinels', False)}.")
+    if options.absent != "zero":
+        records = records.select(records.has_value())
+    return Observed(records, stamps, order, bool(blank.any()))
 
 
 def place_in_time(observed: Observed, records: Records, options: Options) -> tuple[Records, Axis]:
     """The axis for these records, and those of them that have a slot on it."""
-    axis = lay_out(observed.stamps, records.node, records.time, options)
+    stamps, valued = observed.stamps, records
+    if options.absent == "zero":
+        valued = records.select(records.has_value())
+    if options.timeline is not None:
+        axis = align(stamps, records.node, records.time, options.timeline, options)
+    else:
+        axis = lay_out(stamps, records.node, records.time, options)
+        axis = skip_closures(axis, stamps, valued.time, options)
+        options.decide(step=axis.timeline.step)
     records = records.select(axis.slots[records.time] >= 0)
     if not len(records):
         raise InputError(f"No row has a usable time. Check {setting('timezone')}.")
     if options.start is None or options.end is None:
         _check_stray_times(records, axis, options)
     return records, axis
-
-
-def fill(records: Records, axis: Axis, nodes: int, options: Options) -> tuple[np.ndarray, pd.Index]:
-    """x, [nodes, time, dim], with repeated rows averaged, and its times."""
-    slots = axis.slots[records.time]
-    first, size = int(slots.min()), int(np.ptp(slots)) + 1
-    cells = nodes * size * len(records.values)
-    if cells > options.max_cells or (
-        cells > FEW_CELLS and len(records) < LEAST_FILL * nodes * size
-    ):
-        _refuse_size(records, axis, slots, nodes, cells, options)
-    times = axis.index(first, size)
-    x = np.full((nodes * size, len(records.values)), np.nan)
-    keys = records.node.astype(np.int64) * size + (slots - first)
-    for index, (name, values) in enumerate(records.values.items()):
-        present = ~np.isnan(values)
-        key, value = (keys, values) if present.all() else (keys[present], values[present])
-        x[key, index] = value
-        if np.count_nonzero(~np.isnan(x[:, index])) < len(key):
-            repeated, rows, differing = _average_repeats(x[:, index], key, value)
-            if axis.averaged:
-                options.note(f"Values within each step of {describe_step(times)} were averaged.")
-                continue
-            node, slot = divmod(int(repeated[differing.argmax()]), size)
-            options.note(
-                f"{name}: {count(rows - len(repeated), 'row')} repeating a station and time, "
-                f"such as {records.names[node]} at {describe_time(times[slot])}. Their mean is "
-                f"used; the values differ in {count(differing.sum(), 'case')}."
-                + _clock_hint(times, repeated[differing] % size)
-            )
-    return x.reshape(nodes, size, -1), times
 
 
 def _labelled_rows(records: Records, options: Options) -> Records:
@@ -216,45 +200,3 @@ def _check_stray_times(records: Records, axis: Axis, options: Options) -> None:
     if gaps.max() > 2 * np.ptp(rest):
         raise InputError(f"{problem} If it is right, set both start and end.")
     options.note(problem)
-
-
-def _refuse_size(
-    records: Records, axis: Axis, slots: np.ndarray, nodes: int, cells: int, options: Options
-) -> None:
-    ends = [int(slots.argmin()), int(slots.argmax())]
-    first, last = (f"{quote(records.stamps[records.time[r]])} ({records.place(r)})" for r in ends)
-    over = cells > options.max_cells
-    step = describe_step(axis.index(int(slots.min()), 1))
-    raise InputError(
-        f"{count(nodes, 'station')} × {count(np.ptp(slots) + 1, 'step')} of "
-        f"{step} × {count(len(records.values), 'variable')} "
-        f"make {cells:,} cells, "
-        + (f"over the limit of {options.max_cells:,.0f}" if over else "nearly all of them empty")
-        + f". The times run from {first} to {last}. Correct them, or set {setting('start')}, "
-        f"{setting('end')} or a longer {setting('step')}."
-        + (f" With enough memory, raise {setting('max_cells')}." if over else "")
-    )
-
-
-def _average_repeats(
-    x: np.ndarray, key: np.ndarray, value: np.ndarray
-) -> tuple[np.ndarray, int, np.ndarray]:
-    """Write the means into `x`; return the repeated keys, their rows, and which of them differ."""
-    rows = np.bincount(key, minlength=len(x))[key] > 1
-    key, value = key[rows], value[rows]
-    order = np.lexsort((value, key))  # sums in one order, so that the rows' order cannot matter
-    key, value = key[order], value[order]
-    starts = np.flatnonzero(np.diff(key, prepend=-1))
-    sizes = np.diff(starts, append=len(key))
-    differing = value[starts] != value[starts + sizes - 1]
-    x[key[starts]] = np.where(differing, np.add.reduceat(value, starts) / sizes, value[starts])
-    return key[starts], len(key), differing
-
-
-def _clock_hint(times: pd.Index, slots: np.ndarray) -> str:
-    if not isinstance(times, pd.DatetimeIndex) or times.tz is not None or not len(slots):
-        return ""
-    when = times[np.unique(slots)]
-    if ((when.day_of_week == 6) & when.hour.isin([1, 2, 3])).all():
-        return f" If the clocks went back then, set {setting('timezone')}."
-    return ""

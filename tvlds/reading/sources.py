@@ -17,8 +17,8 @@ import pandas as pd
 from tvlds.errors import InputError
 from tvlds.reading import limits
 from tvlds.reading.cells import Table
-from tvlds.reading.delimited import read_delimited
-from tvlds.reading.frames import read_frame, read_parquet, read_workbook
+from tvlds.reading.formats.delimited import read_delimited
+from tvlds.reading.formats.frames import read_frame, read_parquet, read_workbook
 from tvlds.reading.options import Options
 from tvlds.reading.wording import count, listing, setting
 

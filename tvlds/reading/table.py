@@ -10,15 +10,15 @@ from torch_geometric.data import Data
 from tvlds.errors import InputError
 from tvlds.reading.assemble import GraphFiles, assemble
 from tvlds.reading.cells import Table
-from tvlds.reading.columns import coordinate_columns, time_columns
 from tvlds.reading.epa import is_epa, read_epa_tables
-from tvlds.reading.layouts import read_records
+from tvlds.reading.graphs.links import is_edge_list
+from tvlds.reading.layouts.choice import read_records
+from tvlds.reading.layouts.columns import coordinate_columns, time_columns
+from tvlds.reading.layouts.wide import date_columns
 from tvlds.reading.limits import MAX_CELLS
-from tvlds.reading.links import is_edge_list
 from tvlds.reading.options import Options
 from tvlds.reading.sources import load_tables
 from tvlds.reading.temporal_json import read_json
-from tvlds.reading.wide import date_columns
 
 Names = str | Sequence[str] | None
 
@@ -32,6 +32,7 @@ def read_table(
     graph: bool | None = None,
     neighbors: int = 5,
     variables: Names = None,
+    inputs: Names = None,
     layout: str | None = None,
     node_column: Names = None,
     time_column: Names = None,
@@ -40,6 +41,8 @@ def read_table(
     start: Any = None,
     end: Any = None,
     step: Any = None,
+    aggregate: str | None = None,
+    absent: str = "missing",
     timezone: str | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
@@ -65,16 +68,20 @@ def read_table(
         graph: True to insist on a graph; False to build none and keep every station.
         neighbors: how many of the nearest stations each is joined to.
         variables: those to read, in this order; for a wide table, the name of its one variable.
+        inputs: the variables that are known ahead. They come last in `x`, and rows that have
+            inputs but no value extend the times into the future.
         layout: "long", "wide", "transposed" or "per_station".
         node_column: the column of station names; several are joined with "-".
         time_column: one column; a date and a time of day; or year, month, day and so on.
         variable_column: the column that names the variable of each row's value.
         coordinate_columns: longitude and latitude, or x and y.
         start, end: the period to read, both included, such as 2005 or "2005-06-30".
-        step: such as "1h", "1D" or "month". Finer data is averaged.
+        step: such as "1h", "1D", "month", "B" or "1h Mon-Fri 09:00-17:00".
+        aggregate: "mean" or "sum", for several values within one step. By default their mean.
+        absent: "zero" if a station and time without a row had the value 0.
         timezone: the zone of times without an offset, and of the result.
         dayfirst: whether 01/02/2019 is in February.
-        time_format: a `strptime` pattern, "excel", "unix" or "integer".
+        time_format: a `strptime` pattern, "excel", "unix", "integer", "week" or "epiweek".
         missing: further texts or numbers that mean no value.
         sentinels: whether marks such as -999, far outside the other values, count as missing.
         skip_unreadable: leave out cells and times that cannot be read, rather than stop.
@@ -86,19 +93,29 @@ def read_table(
 
     Returns:
         A PyG `Data` with `x` [nodes, time, variables] (NaN where missing), `edge_index`,
-        `edge_weight`, `pos`, `spherical`, `node_ids`, `times` and `variables`. Its `notes` say
-        what was read, what was left out, and why.
+        `edge_weight`, `pos`, `spherical`, `node_ids`, `times`, `variables` and `input_names`. Its
+        `notes` say what was read, what was left out, and why, and `reading` has the keywords that
+        repeat this reading.
 
     Raises:
         InputError: if the input is unusable or ambiguous, with the place and the remedy.
     """
     keywords = {name: value for name, value in locals().items() if name != "path"}
-    options = Options(**keywords)
-    if isinstance(path, str | os.PathLike) and str(path).lower().endswith((".json", ".json.gz")):
+    if is_json(path):
         _refuse_for_json(keywords)
         return read_json(path, start=start, step=step)
+    return read_with(path, Options(**keywords))
+
+
+def is_json(path: Any) -> bool:
+    return isinstance(path, str | os.PathLike) and str(path).lower().endswith((".json", ".json.gz"))
+
+
+def read_with(path: Any, options: Options) -> Data:
     tables = load_tables(path, "path", options)
-    if all(map(is_epa, tables)) and not (layout or node_column or time_column):
+    if all(map(is_epa, tables)) and not (
+        options.layout or options.node_column or options.time_column
+    ):
         return read_epa_tables(tables, options)
     files = GraphFiles.load(options)
     if len(tables) > 1:

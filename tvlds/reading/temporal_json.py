@@ -9,17 +9,18 @@ import numpy as np
 import pyarrow as pa
 from torch_geometric.data import Data
 
+from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.reading import limits
 from tvlds.reading.assemble import summary
 from tvlds.reading.cells import TEXT
-from tvlds.reading.encoding import to_utf8
+from tvlds.reading.formats.encoding import to_utf8
 from tvlds.reading.network import network_data
 from tvlds.reading.options import Options
 from tvlds.reading.quality import report_series
 from tvlds.reading.sources import read_bytes
-from tvlds.reading.steps import regular_times
+from tvlds.reading.times.steps import regular_times
 from tvlds.reading.wording import count, listing, setting
 
 SERIES_KEYS = ("FX", "X", "block")
@@ -57,7 +58,8 @@ def read_json(path: str | os.PathLike, *, start: Any = None, step: Any = None) -
         node_ids=names,
         times=times,
         variables=variables,
-        notes=[summary(x, times, variables), *options.notes],
+        notes=[summary(x, times, variables, Timeline.of(times)), *options.notes],
+        reading=Options(start=start, step=step).reading(),
     )
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from tvlds.design.timeaxis import describe_step, describe_time, duration_of, months_in
+from tvlds.design.timeline import Timeline, describe_time, duration_of, months_in
+from tvlds.design.weekly import WeeklyPattern
 from tvlds.errors import InputError
-from tvlds.reading.dates import DAY, HOUR, SECOND
 from tvlds.reading.options import Options
-from tvlds.reading.stamps import NAT, Stamps, period_bounds
+from tvlds.reading.times.dates import DAY, HOUR, SECOND
+from tvlds.reading.times.stamps import NAT, Stamps, period_bounds
 from tvlds.reading.wording import count, setting
 
 ROUND_STEPS = np.array(
@@ -28,31 +29,19 @@ STRAY_SHARE = 0.05  # up to this share of rows may be left out for falling betwe
 
 @dataclass
 class Axis:
-    """Slot i stands for `origin + i · step`; `slots` is -1 for a time that has none.
+    """The position on `timeline` of each distinct time, counted from `start`; -1 if it has none.
 
-    The unit is the microsecond, the month (`unit` "MS" or "ME") or the user's count ("").
+    Attributes:
+        finer: the times as numbers, if the step is longer than the data's own.
     """
 
     slots: np.ndarray
-    origin: int
-    step: int
-    unit: str = "us"
-    zone: Any = None
-    averaged: bool = False  # the user asked for a step longer than the data's
+    timeline: Timeline
+    finer: np.ndarray | None = None
+    start: int = 0
 
     def index(self, first: int, size: int) -> pd.Index:
-        start = self.origin + first * self.step
-        if not self.unit:
-            return pd.RangeIndex(start, start + size * self.step, self.step)
-        if self.unit != "us":
-            month = pd.Timestamp(np.datetime64(start, "M"))
-            return pd.date_range(month, periods=size, freq=f"{self.step}{self.unit}", unit="us")
-        begin = pd.Timestamp(np.datetime64(start, "us"))
-        if self.zone is not None:
-            begin = begin.tz_localize("UTC").tz_convert(self.zone)
-        days, rest = divmod(self.step, DAY)
-        freq = pd.Timedelta(microseconds=self.step) if rest else f"{days}D"
-        return pd.date_range(begin, periods=size, freq=freq, unit="us")
+        return self.timeline.times(self.start + first, self.start + first + size)
 
 
 def lay_out(stamps: Stamps, node: np.ndarray, time: np.ndarray, options: Options) -> Axis:
@@ -62,22 +51,51 @@ def lay_out(stamps: Stamps, node: np.ndarray, time: np.ndarray, options: Options
     step, months, ends = _given_step(options.step, stamps.dated)
     given = bool(step or months)
     if not given:
-        gaps = _gaps(stamps.wall, node, time)
-        if not len(gaps) and stamps.dated:
+        step, months = own_step(stamps, node, time)
+        if not step and stamps.dated:
             raise InputError(
                 f"The data has one time only, so its step is unknown. Set {setting('step', '1D')}."
             )
-        step = _usual_gap(gaps, stamps.dated) if len(gaps) else 1
-        if stamps.dated and _is_monthly(stamps.wall[used], step):
-            months = _usual_gap(np.maximum(np.round(gaps / MONTH).astype(np.int64), 1), False)
     if months:
         return _monthly(stamps.wall, used, months, ends, given, options)
-    times, zone = _clock(stamps, used, step, rows, options)
-    axis = Axis(np.full(len(times), -1), 0, step, "us" if stamps.dated else "", zone)
+    times, zone = choose_clock(stamps, used, step or 1, rows, options)
     used &= times != NAT
-    if used.any():
-        axis.slots[used] = _fit(axis, times[used], rows[used], given, options)
-    return axis
+    if not used.any():
+        raise InputError(f"No row has a usable time. Check {setting('timezone')}.")
+    slots = np.full(len(times), -1)
+    slots[used], origin, step, finer = _fit(
+        times[used], rows[used], step or 1, stamps.dated, given, options
+    )
+    timeline = even_timeline(origin, step, stamps.dated, zone)
+    return Axis(slots, timeline, times if finer else None)
+
+
+def own_step(stamps: Stamps, node: np.ndarray, time: np.ndarray) -> tuple[int, int]:
+    """The data's step as a length, and in months if it is such; 0 if it has one time only."""
+    gaps = _gaps(stamps.wall, node, time)
+    step = _usual_gap(gaps, stamps.dated) if len(gaps) else 0
+    if stamps.dated and _is_monthly(stamps.wall[np.flatnonzero(np.bincount(time))], step):
+        return step, _usual_gap(np.maximum(np.round(gaps / MONTH).astype(np.int64), 1), False)
+    return step, 0
+
+
+def even_timeline(origin: int, step: int, dated: bool = True, zone: Any = None) -> Timeline:
+    """From microseconds since 1970, in UTC if there is a zone; or from the user's own count."""
+    if not dated:
+        return Timeline(origin, step)
+    first = pd.Timestamp(np.datetime64(origin, "us"))
+    if zone is not None:
+        first = first.tz_localize("UTC").tz_convert(zone)
+    days, rest = divmod(step, DAY)
+    return Timeline(
+        first, to_offset(pd.Timedelta(microseconds=step) if rest else f"{days}D").freqstr
+    )
+
+
+def monthly_timeline(month: int, step: int, ends: bool | None = False) -> Timeline:
+    first = pd.Timestamp(np.datetime64(month, "M")).as_unit("us")
+    first = first + pd.offsets.MonthEnd() if ends else first
+    return Timeline(first, to_offset(f"{step}{'ME' if ends else 'MS'}").freqstr)
 
 
 def regular_times(start: Any, step: Any, size: int) -> pd.Index:
@@ -85,21 +103,26 @@ def regular_times(start: Any, step: Any, size: int) -> pd.Index:
     if start is None or (isinstance(start, int) and not isinstance(step, str)):
         if isinstance(step, str) and not step.isdigit():
             raise InputError(f"A step of {step} needs the first date, {setting('start')}.")
-        return Axis(np.zeros(0), start or 0, _given_step(step, False)[0] or 1, "").index(0, size)
+        return Timeline(start or 0, _given_step(step, False)[0] or 1).times(0, size)
     if step is None:
         raise InputError(f"A first date needs a step too, such as {setting('step', '7D')}.")
     first = period_bounds("start", start, dated=True)[0]
+    if pattern := WeeklyPattern.parse(step):
+        first = int(pattern.clock(pattern.count(first - 1) + 1))
+        return Timeline(pd.Timestamp(np.datetime64(first, "us")), str(pattern)).times(0, size)
     length, months, ends = _given_step(step, dated=True)
     if months:
         month = int(np.datetime64(first, "us").astype("datetime64[M]").astype(np.int64))
-        return Axis(np.zeros(0), month, months, "ME" if ends else "MS").index(0, size)
-    return Axis(np.zeros(0), first, length).index(0, size)
+        return monthly_timeline(month, months, ends).times(0, size)
+    return even_timeline(first, length).times(0, size)
 
 
 def _given_step(step: Any, dated: bool) -> tuple[int, int, bool | None]:
     """The user's step as a length or a number of months, and whether it means month ends."""
     if step is None:
         return 0, 0, None
+    if dated and (pattern := WeeklyPattern.parse(step)):
+        return pattern.step, 0, None
     try:
         if not dated and int(step) == float(step) >= 1:
             return int(step), 0, None
@@ -111,7 +134,7 @@ def _given_step(step: Any, dated: bool) -> tuple[int, int, bool | None]:
                 return length, 0, None
     except (ValueError, TypeError, OverflowError):
         pass
-    expected = "such as 15min, 1h, 1D, 7D or month" if dated else "a whole number, as the times are"
+    expected = "such as 1h, 1D, B, 7D or month" if dated else "a whole number, as the times are"
     raise InputError(f"{setting('step')} must be {expected}, not {step!r}.")
 
 
@@ -173,10 +196,12 @@ def _monthly(
         )
     slots = np.full(len(wall), -1)
     slots[used] = (month - origin) // step
-    return Axis(slots, origin, step, "ME" if ends else "MS", averaged=averaged)
+    if averaged and ends:  # a period is named by its last month
+        origin += step - 1
+    return Axis(slots, monthly_timeline(origin, step, ends), wall if averaged else None)
 
 
-def _clock(
+def choose_clock(
     stamps: Stamps, used: np.ndarray, step: int, rows: np.ndarray, options: Options
 ) -> tuple[np.ndarray, Any]:
     """Count in UTC for steps under a day, and on the local clock for longer ones."""
@@ -194,55 +219,70 @@ def _clock(
     if unclear.any():
         options.note(
             f"Left out {count(rows[unclear].sum(), 'row')} at times that a clock change in "
-            f"{stamps.zone} repeats or skips, such as {_show(stamps.wall[unclear].min(), 'us')}."
+            f"{stamps.zone} repeats or skips, such as {show_time(stamps.wall[unclear].min())}."
         )
     return stamps.utc, stamps.zone
 
 
 def _fit(
-    axis: Axis, times: np.ndarray, rows: np.ndarray, given: bool, options: Options
-) -> np.ndarray:
-    """Set the axis's origin (and its step, if a finer one is needed) and return the slots."""
-    step, first = axis.step, int(times.min())
+    times: np.ndarray, rows: np.ndarray, step: int, dated: bool, given: bool, options: Options
+) -> tuple[np.ndarray, int, int, bool]:
+    """The slots, the origin, the step (finer, if need be), and whether times share slots."""
+    first = int(times.min())
     phases, which = np.unique(times % step, return_inverse=True)
     shares = np.bincount(which, rows) / rows.sum()
     phase = int(phases[shares.argmax()])
     near_round = np.minimum(phases, step - phases).max() < step / 4
-    if axis.unit and step <= DAY and shares.max() < 0.5 and near_round:
+    if dated and step <= DAY and shares.max() < 0.5 and near_round:
         phase = 0
-    axis.origin = first - (first - phase + step // 2) % step + step // 2
-    slots, off = np.divmod(times - axis.origin + step // 2, step)
+    origin = first - (first - phase + step // 2) % step + step // 2
+    slots, off = np.divmod(times - origin + step // 2, step)
     off = np.abs(off - step // 2)
     if not off.any():
-        return slots
-    words = describe_step(axis.index(0, 1))
-    example = _show(times[off > 0].min(), axis.unit)
+        return slots, origin, step, False
+    words = even_timeline(origin, step, dated).describe()
+    example = show_time(times[off > 0].min(), dated)
     moved = count(rows[off > 0].sum(), "row")
     near = off < step / 4
     if near.all():
         options.note(f"Moved {moved} to the nearest step of {words}, such as {example}.")
-        return slots
+        return slots, origin, step, False
     if given:
-        axis.origin = first - first % (min(step, DAY) if axis.unit else step)
-        axis.averaged = True
-        return (times - axis.origin) // step
+        origin = first - first % (min(step, DAY) if dated else step)
+        return (times - origin) // step, origin, step, True
     if rows[~near].sum() <= STRAY_SHARE * rows.sum():
         options.note(
             f"Left out {count(rows[~near].sum(), 'row')} between the steps of {words}, such as "
-            f"{_show(times[~near].min(), axis.unit)}. To use them, set {setting('step')}."
+            f"{show_time(times[~near].min(), dated)}. To use them, set {setting('step')}."
         )
-        return np.where(near, slots, -1)
+        options.decide(step=None)
+        return np.where(near, slots, -1), origin, step, False
     finest = int(np.gcd.reduce(times - first))
-    if axis.unit and finest % DAY and len(times) < 0.2 * np.ptp(times) / finest:
+    if dated and finest % DAY and len(times) < 0.2 * np.ptp(times) / finest:
         longer = "1D" if step > 12 * HOUR else "1h"
         raise InputError(
             f"The times are irregular: they are often {words} apart, but {moved} fall between, "
             f"such as {example}. Set {setting('step', longer)}, or another step, to average the "
             "values within each step."
         )
-    axis.origin, axis.step = first, finest
-    return (times - first) // finest
+    return (times - first) // finest, first, finest, False
 
 
-def _show(time: Any, unit: str) -> str:
-    return describe_time(pd.Timestamp(np.datetime64(int(time), "us")) if unit else time)
+def show_time(time: Any, dated: bool = True) -> str:
+    return describe_time(pd.Timestamp(np.datetime64(int(time), "us")) if dated else time)
+
+
+def period_edges(timeline: Timeline, times: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Where the period that each of `times` names begins, and where it is over, as numbers."""
+    if isinstance(timeline.step, int):
+        return times.to_numpy(), times.to_numpy() + timeline.step
+    if months := timeline.months:
+        month = times.tz_localize(None).to_numpy().astype("datetime64[M]")
+        month = month - (months - 1 if times.is_month_end.all() else 0)
+        first, after = (
+            each.astype("datetime64[us]").view("i8") for each in (month, month + months)
+        )
+        return first, after
+    first = times.as_unit("us").asi8
+    length = pd.Timedelta(timeline.duration) // pd.Timedelta(microseconds=1)
+    return first, first + length

@@ -6,21 +6,21 @@ import numpy as np
 import pyarrow as pa
 
 from tvlds.errors import InputError
-from tvlds.reading import columns
-from tvlds.reading.cells import TEXT, Table, matches
-from tvlds.reading.long import read_long
-from tvlds.reading.names import match_names
-from tvlds.reading.numbers import read_numbers
-from tvlds.reading.options import Options
-from tvlds.reading.records import Records, concatenate
-from tvlds.reading.sources import stem
-from tvlds.reading.wide import (
+from tvlds.reading.cells import TEXT, NotInTable, Table, matches
+from tvlds.reading.layouts import columns
+from tvlds.reading.layouts.long import input_columns, read_long
+from tvlds.reading.layouts.wide import (
     date_columns,
     only_variable,
     read_transposed,
     read_wide,
     split_header,
 )
+from tvlds.reading.names import match_names
+from tvlds.reading.numbers import read_numbers
+from tvlds.reading.options import Options
+from tvlds.reading.records import Records, concatenate
+from tvlds.reading.sources import stem
 from tvlds.reading.wording import listing, setting
 
 COMPARED = 30  # files and columns, to see whether files are more of the same series
@@ -47,20 +47,24 @@ def _read(
     """If the files are `parallel`, their `label` is what differs: the station or the variable."""
     layout = options.layout
     if layout == "transposed" or (layout is None and date_columns(table, options)):
+        options.decide(layout="transposed")
         options.note("The layout is transposed: a row for each station, a column for each time.")
         return read_transposed(table, known, options)
     times = columns.require_time_columns(table, options)
     when = listing([table.header[column] or "the unnamed column" for column in times])
-    header = [name for column, name in enumerate(table.header) if column not in times]
+    options.decide(time_column=columns.names_of(table, times))
+    labels = times + input_columns(table, options)
+    header = [name for column, name in enumerate(table.header) if column not in labels]
     names, variables = split_header(header, known)
     headed = np.zeros(1, dtype=bool) if known is None else match_names(names, known) >= 0
     if layout == "long" or (layout is None and (options.node_column or headed.mean() <= 0.5)):
         if nodes := columns.node_columns(table, times, known, options):
             where = listing([table.header[column] for column in nodes])
+            options.decide(layout="long", node_column=columns.names_of(table, nodes))
             options.note(f"The layout is long, with stations in {where} and times in {when}.")
             return read_long(table, times, nodes, columns.read_nodes(table, nodes), options)
         if layout == "long" or columns.repeats_times(table, times):
-            raise InputError(
+            raise (NotInTable if layout else InputError)(
                 f"{table.name} looks long, but has no column of station names "
                 f"among {listing(table.header)}. Name it with {setting('node_column')}; or, if "
                 f"the columns are stations, set {setting('layout', 'wide')}."
@@ -72,8 +76,10 @@ def _read(
             "Each file is read as one station, named after it. If its columns are stations, set "
             f"{setting('layout', 'wide')}."
         )
+        options.decide(layout="per_station")
         named = np.zeros(len(table), dtype=np.int32), pa.array([station or label], TEXT)
         return read_long(table, times, [], named, options)
+    options.decide(layout="wide")
     options.note(f"The layout is wide, with a column for each station and times in {when}.")
     variables = variables or [label if parallel else only_variable(options)] * len(header)
     return read_wide(table, times, names, variables, options)

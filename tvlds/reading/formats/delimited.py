@@ -13,8 +13,8 @@ import pyarrow.csv
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import TEXT, Table
-from tvlds.reading.encoding import to_utf8
-from tvlds.reading.header import SAMPLE_ROWS, find_header, table_from_rows
+from tvlds.reading.formats.encoding import to_utf8
+from tvlds.reading.formats.header import SAMPLE_ROWS, find_header, table_from_rows
 from tvlds.reading.options import Options
 from tvlds.reading.wording import setting
 

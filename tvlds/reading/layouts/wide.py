@@ -6,17 +6,23 @@ import numpy as np
 import pyarrow as pa
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import TEXT, Table, distinct, matches
-from tvlds.reading.columns import node_columns, read_nodes, read_times, time_columns
-from tvlds.reading.dates import is_date
-from tvlds.reading.header import LEVELS
+from tvlds.reading.cells import TEXT, NotInTable, Table, distinct, matches
+from tvlds.reading.formats.header import LEVELS
+from tvlds.reading.layouts.columns import (
+    node_columns,
+    read_nodes,
+    read_times,
+    repeats_times,
+    time_columns,
+)
+from tvlds.reading.layouts.long import find_positions, input_columns, spread_variables
 from tvlds.reading.limits import MAX_VARIABLES
-from tvlds.reading.long import find_positions, spread_variables
 from tvlds.reading.names import match_names, read_names
-from tvlds.reading.numbers import read_numbers
+from tvlds.reading.numbers import read_input, read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Records
 from tvlds.reading.roles import role_key
+from tvlds.reading.times.dates import is_date
 from tvlds.reading.wording import listing, setting
 
 NOT_A_NODE = r"(?i)^(|index|unnamed: \d+|year|month|weekday)$"
@@ -27,8 +33,9 @@ NAME_JOINTS = (LEVELS, "_", ".", ":", " ", "-")
 def read_wide(
     table: Table, times: list[int], names: pa.Array, variables: list[str], options: Options
 ) -> Records:
-    """`names` and `variables` are those of the columns besides `times`."""
-    series = [column for column in range(len(table.header)) if column not in times]
+    """`names` and `variables` are those of the columns besides `times` and the known inputs."""
+    inputs = input_columns(table, options)
+    series = [column for column in range(len(table.header)) if column not in times + inputs]
     if not series:
         raise InputError(
             f"{table.name} has times but no column of values. If its columns were not told apart, "
@@ -45,6 +52,11 @@ def read_wide(
     if unused := [series[index] for index in np.flatnonzero(~kept & (found + words > 0))]:
         headings = [table.header[column] or f"number {column + 1}" for column in unused]
         options.note(f"Columns not read, as they hold text or labels: {listing(headings)}.")
+    if (words > found).any() and repeats_times(table, times):
+        raise NotInTable(
+            f"{table.name} has several rows for each time, so its columns are not stations. "
+            f"Set {setting('layout', 'long')}."
+        )
     numbers.unreadable = numbers.unreadable[kept[numbers.unreadable // rows]]
     node, names = read_names(names.filter(kept))
     origin = np.tile(np.arange(rows), len(node))
@@ -54,6 +66,10 @@ def read_wide(
     for variable in dict.fromkeys(kinds.tolist()):
         records.values[variable] = np.where((kinds == variable)[:, None], values, np.nan).ravel()
         records.parsed[variable] = [numbers]
+    for column in inputs:  # such as a holiday, which all nodes share
+        name, shared = table.header[column], read_input(table, column, options)
+        shared.ignore_rows(~matches(stamps, r"\d")[time])
+        records.values[name], records.parsed[name] = shared.values[origin], [shared]
     return records
 
 

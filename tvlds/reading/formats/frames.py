@@ -14,8 +14,8 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading import limits
-from tvlds.reading.cells import TEXT, Table
-from tvlds.reading.header import LEVELS, SAMPLE_ROWS, find_header, table_from_rows
+from tvlds.reading.cells import TEXT, NotInTable, Table
+from tvlds.reading.formats.header import LEVELS, SAMPLE_ROWS, find_header, table_from_rows
 from tvlds.reading.options import Options
 from tvlds.reading.wording import listing, quote, setting
 
@@ -82,7 +82,7 @@ def _chosen_sheets(sheets: list[Any], name: str, options: Options) -> list[Any]:
         return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     chosen = [sheet for sheet in sheets if sheet.title.casefold() == str(options.sheet).casefold()]
     if not chosen:
-        raise InputError(
+        raise NotInTable(
             f"{name} has no sheet {quote(options.sheet)}. Its sheets are {listing(titles)}. "
             f"Correct {setting('sheet')}."
         )

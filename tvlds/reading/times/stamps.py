@@ -13,15 +13,17 @@ import pyarrow.compute as pc
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import matches
-from tvlds.reading.dates import DAY, SECOND, parse_dates, parse_with_format
 from tvlds.reading.numbers import plain_floats
 from tvlds.reading.options import Options
 from tvlds.reading.roles import NAMES
+from tvlds.reading.times.dates import DAY, SECOND, parse_dates, parse_with_format
+from tvlds.reading.times.weeks import read_weeks
 from tvlds.reading.wording import quote, setting
 
 NAT = np.iinfo(np.int64).min
 COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-COUNTING_NAMES = ("t", "step", "timestep", "period", "week", "quarter")
+COUNTING_NAMES = ("t", "step", "timestep", "period", *NAMES["week"], *NAMES["quarter"])
+NAMED_FORMS = ("integer", "excel", "unix", "week", "epiweek")
 EXCEL_DAYS_TO_1970 = 25_569
 UNIX_UNITS = (1, 10**3, 10**6, 10**9)  # to the second
 
@@ -50,16 +52,24 @@ def read_stamps(
 ) -> Stamps:
     """Read distinct cells of the time column, whose folded name is `column`."""
     form = options.time_format
-    if form not in (None, "integer", "excel", "unix") and "%" not in str(form):
+    if form not in (None, *NAMED_FORMS) and "%" not in str(form):
         raise InputError(
-            f"{setting('time_format')} must be integer, excel, unix or a pattern such as "
+            f"{setting('time_format')} must be {', '.join(NAMED_FORMS)} or a pattern such as "
             f"%d/%m/%Y, not {form!r}."
         )
+    if (
+        form in (None, "week", "epiweek")
+        and (weeks := read_weeks(text, column, options)) is not None
+    ):
+        return _zoned(weeks, np.full(len(text), np.nan), text, place, options)
+    if column in NAMES["quarter"] and matches(text, r"^(19|20)\d\d\.?[1-4]$").all():
+        text = pc.replace_substring_regex(text, r"\.?(\d)$", r"Q\1")
     if form is None or "%" not in form:
         numbers = plain_floats(text)
         if form is None and np.isfinite(numbers).mean() > 0.5:
             text = pc.replace_substring_regex(text, r"\.0+$", "")
             form = _numeric_form(text, numbers, column, options)
+            options.decide(time_format=form)
     if form == "integer":
         return Stamps(_count_steps(numbers, options), dated=False)
     if form == "excel":

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import Table, as_text, distinct, joined, matches
-from tvlds.reading.dates import is_date
 from tvlds.reading.names import match_names, read_names
 from tvlds.reading.options import Options
 from tvlds.reading.roles import NAMES, REGIONS, role_key
+from tvlds.reading.times.dates import is_date
 from tvlds.reading.wording import listing, quote, setting
 
 SEARCHED_COLUMNS = 50  # for a column that is known by its content alone
@@ -28,13 +28,16 @@ def time_columns(table: Table, options: Options) -> list[int]:
         parts = [table.find(role) for role in ("year", "month", "day", "hour", "minute")]
         parts[3] = table.find("hour", "clock")
         leading = parts[: parts.index(None)] if None in parts else parts
-        if len(leading) > 1 and not _holds_dates(table, leading[1]):
+        by_week = len(leading) == 2 and table.find("week") is not None
+        if len(leading) > 1 and not by_week and not _holds_dates(table, leading[1]):
             return [column for column in leading if column is not None]
-        named = table.find_all("day", "clock", "month", "step")
+        if parts[0] is not None and (part := _part_of_year(table)) is not None:
+            return [parts[0], part]
+        named = table.find_all("day", "clock", "month", "week", "quarter", "step")
         others = range(min(len(table.header), SEARCHED_COLUMNS))
         date = next((column for column in [*named, *others] if _holds_dates(table, column)), None)
     if date is None:
-        counted = table.find_all("clock", "step", "year", "day", "hour", "month")
+        counted = table.find_all("clock", "step", "week", "quarter", "year", "day", "hour", "month")
         return counted[:1] or ([0] if _is_row_index(table) else [])
     clock = [column for column in table.find_all("clock", "hour") if column != date]
     if clock and _mostly(matches(_sample(table, clock[0]), _TIME_OF_DAY)):
@@ -59,6 +62,12 @@ def require_time_columns(table: Table, options: Options) -> list[int]:
     )
 
 
+def names_of(table: Table, columns: list[int]) -> list[str] | None:
+    """The names by which a keyword finds these columns, if they have such."""
+    names = [table.header[column] for column in columns]
+    return names if all(names) and list(map(table.column_named, names)) == columns else None
+
+
 def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
     """Each row's number among the distinct times, and those as text."""
     if len(columns) == 1:
@@ -66,7 +75,12 @@ def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
     parts = [pc.replace_substring_regex(table.text(column), r"\.0+$", "") for column in columns]
     size = 3 if _mostly(matches(parts[0].slice(0, 100), r"^\d{4}$")) else 1
     if size == 3 and len(parts) == 2:
-        return distinct(joined(parts, "-"))
+        role = role_key(table.header[columns[1]])
+        letter = "W" if role in NAMES["week"] else "Q" if role in NAMES["quarter"] else ""
+        number = pc.replace_substring_regex(
+            parts[1], r"(?i)^(?:week|kw|wk)? ?(\d+)$", letter + r"\1"
+        )
+        return distinct(joined([parts[0], number], "-"))
     date = pc.replace_substring_regex(joined(parts[:size], "-"), r"[ T]00:00(:00)?$", "")
     if len(parts) == size:
         return distinct(date)
@@ -143,6 +157,18 @@ def coordinate_columns(table: Table, options: Options, plane: bool) -> tuple[lis
         return [longitude, latitude], True
     x, y = table.find("x"), table.find("y")
     return ([x, y] if plane and x is not None and y is not None else []), False
+
+
+def _part_of_year(table: Table) -> int | None:
+    """The column that numbers weeks, quarters or months within the year, unless one has dates."""
+    if any(_holds_dates(table, c) for c in range(min(len(table.header), SEARCHED_COLUMNS))):
+        return None
+    for column in table.find_all("week", "quarter", "step"):
+        counts = column not in table.find_all("step")
+        pattern = r"^(\pL{1,4} ?)?\d\d?$" if counts else r"(?i)^[WQM]\d\d?$"
+        if _mostly(matches(_sample(table, column), pattern)):
+            return column
+    return None
 
 
 def _sample(table: Table, column: int) -> pa.Array:

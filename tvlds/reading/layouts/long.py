@@ -5,9 +5,9 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import Table, distinct, matches
-from tvlds.reading.columns import coordinate_columns, read_times
+from tvlds.reading.layouts.columns import coordinate_columns, read_times
 from tvlds.reading.limits import MAX_VARIABLES
-from tvlds.reading.numbers import read_numbers
+from tvlds.reading.numbers import read_input, read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Located, Records
 from tvlds.reading.roles import TIME_ROLES, is_bookkeeping, role_key
@@ -30,11 +30,15 @@ def read_long(
     kind = _variable_column(table, options)
     labels = {*times, *nodes, *find_positions(records, node, untimed, options), kind}
     candidates, asked = _value_columns(table, labels, kind is not None, options)
-    for column in candidates:
+    inputs = input_columns(table, options)
+    for column in dict.fromkeys(candidates + inputs):
         name = table.header[column]
-        numbers = read_numbers(table, [column], options)
+        given = column in inputs
+        numbers = (
+            read_input(table, column, options) if given else read_numbers(table, [column], options)
+        )
         numbers.ignore_rows(untimed)
-        if numbers.is_text and not asked and len(candidates) > 1:
+        if numbers.is_text and not (asked or given) and len(candidates) > 1:
             continue
         if name in records.values:
             raise InputError(f"{table.name} has two columns {quote(name)}. Rename one.")
@@ -43,9 +47,17 @@ def read_long(
     if not asked and (unused := [name for name in others if name not in records.values]):
         options.note(f"Columns not read, as they hold text or labels: {listing(unused)}.")
     if kind is not None:
+        own = {table.header[column]: records.values.pop(table.header[column]) for column in inputs}
         spread_variables(records, table.header[kind], *distinct(table.columns[kind]))
+        records.values |= own
+        options.decide(variable_column=table.header[kind])
     _note_units(records, table, options)
     return records
+
+
+def input_columns(table: Table, options: Options) -> list[int]:
+    named = (table.column_named(name) for name in options.inputs)
+    return [column for column in named if column is not None]
 
 
 def find_positions(
@@ -71,7 +83,8 @@ def spread_variables(records: Records, heading: str, codes: np.ndarray, labels: 
             f"variables, whose values stand in a column 'value'. It has {len(labels):,} names, "
             f"beside {count(len(records.values), 'column')} of numbers."
         )
-    (name, values), parsed = records.values.popitem(), records.parsed.popitem()[1]
+    name, values = records.values.popitem()
+    parsed = records.parsed.pop(name)
     for code, label in sorted(enumerate(labels.to_pylist()), key=lambda pair: pair[1]):
         own = np.where(codes == code, values, np.nan)
         if label or not np.isnan(own).all():
@@ -93,7 +106,7 @@ def _value_columns(
         return asked, True
     if stacked and (value := table.find("value")) is not None:
         return [value], False
-    excluded = labels | set(table.find_all("node", *TIME_ROLES[:-1]))
+    excluded = labels | set(table.find_all("node", *TIME_ROLES[:-3]))
     candidates = [
         column
         for column, name in enumerate(table.header)

@@ -7,10 +7,10 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.graph import Graph, knn_edges, nearest
-from tvlds.reading.links import Links
+from tvlds.reading.graphs.links import Links
+from tvlds.reading.graphs.stations import Stations
 from tvlds.reading.names import match_names, natural_order
 from tvlds.reading.options import Options
-from tvlds.reading.stations import Stations
 from tvlds.reading.wording import count, listing, setting
 
 

@@ -82,7 +82,11 @@ def parse_dates(
         def where(member: int, group: list[int] = group) -> str:
             return f"{quote(cells[group[member]])} ({place(group[member])})"
 
-        if dates and not _is_day_first(dates, where, options, usual_dayfirst):
+        if not dates:
+            continue
+        day_first = _is_day_first(dates, where, options, usual_dayfirst)
+        options.decide(dayfirst=day_first)
+        if not day_first:
             for index, date in zip(group, dates, strict=True):
                 days[index] = date.month_first
     wall = [

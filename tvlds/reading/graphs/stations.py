@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import Table, matches
-from tvlds.reading.columns import SEARCHED_COLUMNS, coordinate_columns
+from tvlds.reading.layouts.columns import SEARCHED_COLUMNS, coordinate_columns
 from tvlds.reading.names import match_names, read_names
 from tvlds.reading.numbers import read_numbers
 from tvlds.reading.options import Options

@@ -11,7 +11,7 @@ import scipy.sparse
 from tvlds.errors import InputError
 from tvlds.graph.edges import as_array
 from tvlds.reading.cells import TEXT, Table, distinct, matches
-from tvlds.reading.header import is_numeric
+from tvlds.reading.formats.header import is_numeric
 from tvlds.reading.names import clean, match_names, read_names, respell
 from tvlds.reading.numbers import read_numbers
 from tvlds.reading.options import Options

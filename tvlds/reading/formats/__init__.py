@@ -1,0 +1,1 @@
+"""File formats and in-memory containers to tables: one module for each."""

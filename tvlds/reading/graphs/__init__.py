@@ -1,0 +1,1 @@
+"""Coordinates, edge lists, matrices and areas to the graph."""

@@ -1,0 +1,1 @@
+"""Tables to records of node, time and values: one module for each layout."""

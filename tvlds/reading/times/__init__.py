@@ -1,0 +1,1 @@
+"""Written times to positions on a regular axis."""
