@@ -13,6 +13,10 @@ from types import ModuleType
 # An old module or package, and the modules that hold its names now.
 MOVED: dict[str, tuple[str, ...]] = {
     "baselines": ("estimators.baselines",),
+    "cli.dashboard": ("training.dashboard",),
+    "cli.directory": ("pipeline.directory",),
+    "cli.fitters": ("pipeline.fitting",),
+    "cli.outputs": ("pipeline.outputs",),
     "data": ("reading",),
     "data.reading": ("reading",),
     "data.reading.layouts": ("reading.layouts.choice",),

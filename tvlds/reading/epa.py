@@ -54,7 +54,9 @@ def read_epa_tables(tables: list[Table], options: Options) -> Data:
             options.note(f"{name}: {count(low, 'reading')} of zero or less, kept as reported.")
     options.step = options.step or "1D"  # also where every site samples each third or sixth day
     files = GraphFiles.load(options)
-    return assemble(records, files, files.names(options), options, usual_dayfirst=False)
+    data = assemble(records, files, files.names(options), options, usual_dayfirst=False)
+    data.source = "epa"
+    return data
 
 
 def _columns(table: Table) -> tuple[int | None, ...]:
