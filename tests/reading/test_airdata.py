@@ -3,10 +3,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from airdata_files import airdata_text, zipped
+from airdata_files import airdata_text, local_server, zipped
 
 from tvlds.errors import InputError
-from tvlds.reading.airdata import read_airdata
+from tvlds.reading.airdata import load_airdata, read_airdata
+from tvlds.reading.airdata_files import published_tables
 
 NAN = np.nan
 
@@ -68,7 +69,7 @@ def test_labels_graph_and_an_account_of_every_row():
     assert data.variables == ["pm10"]
     assert data.pos.tolist() == [[-121.84047, 39.76168], [-121.84047, 42.3]]
     assert data.edge_index.tolist() == [[0, 1], [1, 0]]
-    assert [note.split(" row")[0].split(" reading")[0] for note in data.notes] == [
+    assert [note.split(" row")[0].split(" reading")[0] for note in data.notes[1:7]] == [
         "Read 16", "Left out 6", "Left out 3", "Left out 2", "Left out 1", "Kept 4"
     ]  # fmt: skip
 
@@ -79,10 +80,65 @@ def test_no_is_picked_from_the_other_nitrogen_oxides():
     )
     assert read(text, "no").x.item() == 1
     assert read(text, 42603).x.item() == 3
-    with pytest.raises(InputError, match="42601, 42603"):
+    with pytest.raises(InputError, match=r"42601 .*, 42603 .*variables=42601"):
         read(text)
+    both = read(text, ["nox", "no"])
+    assert (both.variables, both.x.tolist()) == (["nox", "no"], [[[3, 1]]])
     with pytest.raises(InputError, match="not parameter 81102"):
         read(text, "pm10")
+
+
+@pytest.mark.parametrize("duration", ["1 HOUR", "8-HR RUN AVG END HOUR"])
+def test_excluded_hours_count_against_a_days_coverage(duration):
+    rows = [
+        row(day, value, event, duration, **{"Observation Count": hours})
+        for day, left in ((13, 18), (14, 17), (15, 1), (16, 23))
+        for value, event, hours in ((90.0, "Included", 24), (left, "Excluded", left))
+    ]
+    if duration == "1 HOUR":  # the files repeat an hourly mean as one observation, 100% complete
+        rows.append(row(15, 1.0, "Excluded", "24-HR BLK AVG"))
+    text = airdata_text(rows)
+    np.testing.assert_array_equal(read(text, events="exclude").x.ravel(), [18, NAN, NAN, 23])
+    assert read(text, events="exclude", min_percent=0).x.ravel().tolist() == [18, 17, 1, 23]
+    assert read(text, events="include").x.ravel().tolist() == [90] * 4
+
+
+def yearly(name):
+    code, year = name.removesuffix(".zip").split("_")[1:]
+    changes = {"Parameter Code": code, "Date Local": f"{year}-12-31", "Arithmetic Mean": int(year)}
+    return zipped(airdata_text([changes, changes | OTHER_SITE]))
+
+
+def test_a_folder_gives_the_parameter_and_years_asked_for(tmp_path):
+    for name in ("daily_44201_2019.zip", "daily_44201_2020.zip", "daily_88502_2020.zip"):
+        (tmp_path / name).write_bytes(yearly(name))
+    assert len(published_tables(tmp_path, ["44201"], [2020])) == 1
+    data = load_airdata(tmp_path, "ozone", 2019)
+    assert (data.variables, data.x.ravel().tolist()) == (["ozone"], [2019, 2019])
+    assert load_airdata(tmp_path, 44201).x.shape == (2, 367, 1)
+    with pytest.raises(InputError, match=r"no rows of 2019.*data.years=\[2020\]"):
+        load_airdata(tmp_path, 88502, [2019, 2020])
+
+
+def test_any_parameter_is_downloaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with local_server(lambda path: (200, yearly(path))) as (url, asked):
+        data = load_airdata(None, 42401, [2019, 2020], folder=tmp_path, url=url)
+        with pytest.raises(InputError, match=r"data.variables=.*data.years="):
+            load_airdata(None, 42401, folder=tmp_path, url=url)
+    assert asked == ["/daily_42401_2019.zip", "/daily_42401_2020.zip"]
+    assert data.x[0, [0, -1], 0].tolist() == [2019, 2020]
+
+
+def test_a_published_file_reads_like_any_other_and_a_damaged_one_names_its_line(tmp_path):
+    path = tmp_path / "daily_81102_2020.zip"
+    path.write_bytes(zipped(TEXT))
+    assert published_tables(path) is not None
+    np.testing.assert_array_equal(read_airdata(path).x, read(TEXT).x)
+    for change in ({"Arithmetic Mean": "high"}, {"Event Type": "high"}):
+        path.write_bytes(zipped(airdata_text([row(13, 1.0), change])))
+        with pytest.raises(InputError, match=r"line 3.*'high'"):
+            read_airdata(path)
 
 
 def test_several_years_each_have_their_own_primary_instrument(tmp_path):
@@ -130,7 +186,7 @@ def test_a_bad_row_is_named(change, message):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("Date,Site ID,POC\n01/01/2019,060070008,3\n", {}, "read_epa"),
+        ("Date,Site ID,POC\n01/01/2019,060070008,3\n", {}, "read_table"),
         (airdata_text([]), {}, "no rows"),
         (zipped(TEXT)[:200], {}, "cut short"),
         (TEXT, {"instrument": 9}, "instrument=9"),

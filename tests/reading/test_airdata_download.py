@@ -25,7 +25,14 @@ def no_proxy(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("variable", "token"), [("NO", "NONOxNOy"), ("pm10", "81102"), ("temperature", "TEMP")]
+    ("variable", "token"),
+    [
+        ("NO", "NONOxNOy"),
+        ("pm10", "81102"),
+        ("temperature", "TEMP"),
+        (88502, "88502"),
+        ("61103", "WIND"),
+    ],
 )
 def test_a_file_is_downloaded_once(tmp_path, variable, token):
     with local_server(lambda _: (200, ARCHIVE)) as (url, asked):
@@ -105,7 +112,7 @@ def test_a_folder_that_cannot_be_written_is_named(tmp_path):
 
 @pytest.mark.parametrize(
     ("variable", "year", "message"),
-    [("ozone", 2020, "pm10"), (False, 2020, "quote"), ("no", 20, "year")],
+    [("smog", 2020, "pm10"), (False, 2020, "quote"), ("no", 20, "year")],
 )
 def test_bad_requests_are_refused(tmp_path, variable, year, message):
     with pytest.raises(InputError, match=message):

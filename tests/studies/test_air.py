@@ -115,9 +115,9 @@ def test_stability_as_a_variance_and_as_a_standard_deviation(national):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"protocol": {"bufer": 3}}, "no setting protocol.bufer"),
+        ({"protocol": {"bufer": 3}}, "no setting experiment.settings.protocol.bufer"),
         ({"repeats": 1}, "at least 2"),
-        ({"transforms": {}}, "no entry for pm10"),
+        ({"transforms": {"pm10": "sqrt"}}, "none, log, loglog"),
         ({"stability": "range"}, "variance, sd"),
     ],
 )

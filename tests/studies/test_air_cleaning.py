@@ -49,7 +49,7 @@ def test_values_that_a_logarithm_cannot_take(values, transform):
 def test_days_outside_the_file_are_missing(values):
     data = stations(values, start="2019-07-01")
     assert clean_year(data, 2020, "none", days=100).values[0, [0, -1]].tolist() == [185, 284]
-    with pytest.raises(InputError, match=r"In 2020, 0 of 4 .* cleaning\.days"):
+    with pytest.raises(InputError, match=r"In 2020, 0 of 4 .*settings\.cleaning\.days"):
         clean_year(data, 2020, "none")
 
 

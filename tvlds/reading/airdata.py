@@ -2,171 +2,218 @@
 
 from __future__ import annotations
 
-from numbers import Real
-from typing import Any
+import os
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from torch_geometric.data import Data
 
 from tvlds.arguments import as_count
 from tvlds.errors import InputError
-from tvlds.graph import knn_edges
-from tvlds.reading.airdata_download import VARIABLES, variable_codes
-from tvlds.reading.airdata_rows import read_rows
-from tvlds.reading.limits import MAX_CELLS
-from tvlds.reading.network import network_data
+from tvlds.reading.airdata_download import fetch_airdata
+from tvlds.reading.airdata_files import published_tables
+from tvlds.reading.airdata_parameters import archive_name, parameter_code, variable_name
+from tvlds.reading.airdata_rows import is_airdata, read_rows, site_code
+from tvlds.reading.airdata_rules import Rules
+from tvlds.reading.assemble import GraphFiles, assemble
+from tvlds.reading.cells import TEXT, Table
 from tvlds.reading.options import Options
+from tvlds.reading.records import Located, Records
 from tvlds.reading.sources import load_tables
-from tvlds.reading.wording import count, listing
+from tvlds.reading.wording import count, listing, setting
 
-# The summaries of a day that each choice of `events` accepts, the preferred one first.
-_SUMMARIES = {
-    "drop": ["none"],
-    "exclude": ["none", "excluded", "concurred"],
-    "include": ["included", "none"],
-}
-_PARSING = ("encoding", "separator", "decimal", "dayfirst", "missing", "skip_unreadable", "sheet")
-_MONITOR_DAY = ["site", "poc", "day"]
+__all__ = ["is_airdata", "load_airdata", "read_airdata", "read_airdata_tables"]
+
+File = str | os.PathLike[str] | IO[Any] | pd.DataFrame
+Parameters = str | int | Sequence[str | int] | None
+Years = int | Sequence[int] | None
+
+_DOWNLOAD = ("folder", "url", "archive", "attempts", "timeout", "pause")
 
 
 def read_airdata(
-    path: Any,
-    variable: str | int | None = None,
+    path: File | Sequence[File],
+    variable: Parameters = None,
     *,
+    years: Years = None,
     instrument: str | int = "lowest",
     min_percent: float = 75.0,
     events: str = "drop",
-    neighbors: int = 5,
-    **parsing: Any,
+    **keywords: Any,
 ) -> Data:
     """Read daily means from files such as `daily_81102_2020.zip`, in their own units.
 
     Args:
         path: a file (zipped or not), a folder, a pattern or a list; see `fetch_airdata`
-        variable: "no", "pm10", "temperature" or any AQS parameter code; needed only if the files
-            hold several parameters
+        variable: a parameter's five-digit code, a name such as "pm10" or "ozone", or a list of
+            them; needed only if the files hold several parameters
+        years: read only these
         instrument: which of a site's monitors is primary in a year, as the files do not say:
             "lowest" (the lowest POC), "most_complete", or a POC number
-        min_percent: a day needs this share of its scheduled observations
+        min_percent: a day needs this share of its scheduled observations, not counting those
+            that `events` excludes
         events: what to do with a day flagged for an exceptional event, such as a wildfire: "drop"
             it, "exclude" the flagged hours, or "include" them
-        neighbors: each site is joined to this many nearest sites
-        parsing: for files that were saved again, `read_table`'s encoding, separator, decimal,
-            dayfirst, missing, skip_unreadable and sheet
+        keywords: those of `read_table`, such as `neighbors`, `start` and `min_coverage`
 
     Returns:
-        The same `Data` as `read_table`: x is [sites, days, 1] with NaN in the gaps, and `notes`
-        counts the rows that each rule left out.
+        The same `Data` as `read_table`: x is [sites, days, parameters] with NaN in the gaps, and
+        `notes` counts the rows that each rule left out.
+
+    Raises:
+        InputError: for another kind of file, an invalid cell or an absent parameter or year.
     """
-    if events not in _SUMMARIES:
-        raise InputError(f"events is {events!r}. Choose from {', '.join(_SUMMARIES)}.")
-    check_rules(instrument, min_percent)
-    if unknown := sorted(set(parsing) - set(_PARSING)):
+    rules = Rules(instrument, min_percent, events)
+    if unknown := sorted(set(keywords) - {field.name for field in fields(Options) if field.init}):
         raise InputError(
-            f"There is no AirData setting {unknown[0]}. Choose from instrument, min_percent, "
-            f"events, neighbors, {', '.join(_PARSING)}."
+            f"There is no AirData setting {unknown[0]}. Choose from years, instrument, "
+            "min_percent, events and the keywords of read_table."
         )
-    options = Options(neighbors=neighbors, **parsing)
-    tables = load_tables(path, "path", options)
-    rows = pd.concat([read_rows(table, options) for table in tables], ignore_index=True)
+    if variable is not None:
+        keywords["variables"] = variable
+    archives = [archive_name(parameter_code(each)) for each in _listed(keywords.get("variables"))]
+    options, wanted = Options(**keywords), _years(years)
+    tables = published_tables(path, archives, wanted) or load_tables(path, "path", options)
+    return read_airdata_tables(tables, options, rules, wanted)
+
+
+def load_airdata(
+    path: File | Sequence[File] | None = None,
+    variables: Parameters = None,
+    years: Years = None,
+    **keywords: Any,
+) -> Data:
+    """`read_airdata` on `path`, or without a path on the files that `fetch_airdata` gives.
+
+    The keywords are those of both functions.
+    """
+    download = {key: keywords.pop(key) for key in _DOWNLOAD if key in keywords}
+    if path is None:
+        if not (_listed(variables) and _years(years)):
+            raise InputError(
+                f"Give the AirData files with {setting('path')}, or say what to download with "
+                f"{setting('variables', 'pm10')} and {setting('years', [2022, 2023])}."
+            )
+        files = (
+            fetch_airdata(each, year, **download)
+            for each in _listed(variables)
+            for year in _years(years)
+        )
+        path = list(dict.fromkeys(files))
+    return read_airdata(path, variables, years=years, **keywords)
+
+
+def read_airdata_tables(
+    tables: list[Table], options: Options, rules: Rules | None = None, years: Sequence[int] = ()
+) -> Data:
+    """The network of AirData tables. `options.variables` chooses among their parameters."""
+    rows = read_rows(tables, options)
     options.note(f"Read {count(len(rows), 'row')} of {listing([table.name for table in tables])}.")
-
-    def keep(rows: pd.DataFrame, wanted: pd.Series, reason: str) -> pd.DataFrame:
-        if not wanted.any():
-            raise InputError(f"No reading is left after removing the rows {reason}.")
-        if not wanted.all():
-            options.note(f"Left out {count((~wanted).sum(), 'row')} {reason}.")
-        return rows[wanted]
-
-    code = _parameter_code(variable, rows)
-    rows = keep(rows, rows["parameter"] == code, "of other parameters")
-    rows = keep(rows, rows["value"].notna(), "without a value")
-    rows = keep(rows, is_primary(rows, instrument), f"of other instruments ({instrument=})")
-    rows = keep(rows, _is_accepted(rows, events), f"of exceptional events ({events=})")
-    rows = keep(rows, _is_best_summary(rows, events), "that summarise a day a second time")
-    rows = keep(rows, rows["percent"] >= min_percent, f"of incomplete days ({min_percent=:g})")
-    located = (
-        rows[["longitude", "latitude"]].notna().all(axis=1).groupby(rows["site"]).transform("any")
-    )
-    rows = keep(rows, located, "of sites without coordinates")
-    name = {number: name for name, (_, number) in VARIABLES.items()}.get(code, str(code))
-    return _network(rows, name, options)
-
-
-def check_rules(instrument: str | int, min_percent: float) -> None:
-    if instrument not in ("lowest", "most_complete") and type(instrument) is not int:
-        raise InputError(f"instrument is {instrument!r}. Choose lowest, most_complete or a POC.")
-    if not (isinstance(min_percent, Real) and 0 <= min_percent <= 100):
-        raise InputError(f"min_percent is {min_percent!r}. Give a percentage from 0 to 100.")
-
-
-def _parameter_code(variable: str | int | None, rows: pd.DataFrame) -> int:
-    held = sorted(map(int, rows["parameter"].unique()))
-    if variable is None and len(held) == 1:
-        return held[0]
-    if variable is None:
-        raise InputError(f"The files hold the parameters {listing(held)}. Choose with variable.")
-    code = variable if type(variable) is int else variable_codes(variable)[1]
-    if code not in held:
-        raise InputError(f"The files hold {listing(held)}, not parameter {code}. Check variable.")
-    return code
-
-
-def is_primary(rows: pd.DataFrame, instrument: str | int) -> pd.Series:
-    """Which rows, with columns site, poc and day, come from their site's primary instrument."""
-    if isinstance(instrument, int):
-        return rows["poc"] == as_count(instrument, "instrument")
-    rows = rows.assign(year=rows["day"].dt.year)
-    days = rows.groupby(["site", "year", "poc"])["day"].transform("nunique")
-    site_year = [rows["site"], rows["year"]]
-    eligible = rows["poc"]
-    if instrument == "most_complete":
-        eligible = eligible.where(days == days.groupby(site_year).transform("max"))
-    return rows["poc"] == eligible.groupby(site_year).transform("min")
-
-
-def _is_accepted(rows: pd.DataFrame, events: str) -> pd.Series:
-    """On a flagged day the row marked None, if there is one, is not to be trusted either."""
-    flagged = (
-        (rows["event"] != "none").groupby([rows[key] for key in _MONITOR_DAY]).transform("any")
-    )
-    trusted = ~flagged | (rows["event"] != "none") | (events == "include")
-    return rows["event"].isin(_SUMMARIES[events]) & trusted
-
-
-def _is_best_summary(rows: pd.DataFrame, events: str) -> pd.Series:
-    order = {event: rank for rank, event in enumerate(_SUMMARIES[events])}
-    rank = rows["event"].map(order) * (rows["duration"].max() + 1) + rows["duration"]
-    best = rank == rank.groupby([rows[key] for key in _MONITOR_DAY]).transform("min")
-    return best & ~rows.duplicated()
-
-
-def _network(rows: pd.DataFrame, variable: str, options: Options) -> Data:
-    if rows["units"].str.casefold().nunique() > 1:
-        raise InputError(
-            f"The readings mix units: {listing(rows['units'].unique())}. Convert them to one."
+    chosen = _parameters(rows, options.variables)
+    rows = _only(rows, rows["parameter"].isin(chosen.values()), "parameters", options)
+    if years:
+        rows = _only(rows, _in_years(rows, years), "years", options)
+    cleaned = {
+        name: _daily_means(
+            (rules or Rules()).apply(rows[rows["parameter"] == code], options), options
         )
-    places = rows.dropna(subset=["longitude", "latitude"]).sort_values("day", kind="stable")
-    pos = places.groupby("site")[["longitude", "latitude"]].last()
-    days = pd.date_range(rows["day"].min(), rows["day"].max())
-    if len(days) * len(pos) > MAX_CELLS or days[0].year < 1950:
-        raise InputError(f"The dates run from {days[0].date()} to {days[-1].date()}. Check both.")
-    readings = rows.groupby(["site", "day"])["value"].mean()
-    if len(readings) < len(rows):
-        options.note(f"Averaged {count(len(rows) - len(readings), 'row')} into others of that day.")
-    units = rows["units"].iloc[0]
-    x = readings.unstack().reindex(index=pos.index, columns=days).to_numpy()
+        for name, code in chosen.items()
+    }
+    options.variables, options.sentinels = list(chosen), False  # the files have no sentinels
+    options.step = options.step or "1D"  # also where every site samples each third or sixth day
+    files = GraphFiles.load(options)
+    return assemble(_records(cleaned, tables[0].name), files, files.names(options), options)
+
+
+def _listed(value: Any) -> list[Any]:
+    if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
+
+
+def _years(years: Years) -> list[int]:
+    return sorted({as_count(year, "Each year", minimum=1950) for year in _listed(years)})
+
+
+def _only(rows: pd.DataFrame, wanted: pd.Series, what: str, options: Options) -> pd.DataFrame:
+    if wanted.all():
+        return rows
+    options.note(f"Left out {count((~wanted).sum(), 'row')} of other {what}.")
+    return rows[wanted]
+
+
+def _parameters(rows: pd.DataFrame, asked: list[str]) -> dict[str, int]:
+    """The code of each variable to read, by its name in the result."""
+    first = rows.loc[~rows["parameter"].duplicated()].sort_values("parameter")
+    held = dict(zip(first["parameter"].astype(int).tolist(), first["parameter_name"], strict=True))
+    chosen = {variable_name(each): parameter_code(each) for each in asked or held}
+    absent = [code for code in chosen.values() if code not in held]
+    if absent or (len(held) > 1 and not asked):
+        named = [f"{code} ({name})" if name else code for code, name in held.items()]
+        lacking = f", not parameter {absent[0]}" if absent else ""
+        raise InputError(
+            f"The files hold {listing(named)}{lacking}. "
+            f"Choose one, as in {setting('variables', next(iter(held)))}."
+        )
+    return chosen
+
+
+def _in_years(rows: pd.DataFrame, years: Sequence[int]) -> pd.Series:
+    year = rows["day"].dt.year
+    held = sorted(year.unique().tolist())
+    if absent := [each for each in years if each not in held]:
+        raise InputError(
+            f"The files have no rows of {listing(absent)}. Add those files, or set "
+            f"{setting('years', [each for each in years if each in held] or held)}."
+        )
+    return year.isin(years)
+
+
+def _daily_means(rows: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """One row for each site and day."""
+    units = list(rows["units"].unique())
+    if len({unit.casefold() for unit in units}) > 1:
+        raise InputError(f"The readings mix units: {listing(units)}. Convert them to one.")
+    if (first := rows["day"].min()).year < 1950:
+        raise InputError(
+            f"The dates run from {first.date()} to {rows['day'].max().date()}. Check both."
+        )
+    site_day = rows.groupby(["site", "day"], sort=False)
+    means = rows
+    if repeated := len(rows) - site_day.ngroups:
+        options.note(f"Averaged {count(repeated, 'row')} into others of that day.")
+        means = rows.assign(value=site_day["value"].transform("mean"))[site_day.cumcount() == 0]
+    sites, parameter = count(rows["site"].nunique(), "site"), rows["parameter_name"].iloc[0]
     options.note(
-        f"Kept {count(len(readings), 'reading')} at {count(len(pos), 'site')}, in {units}."
+        f"Kept {count(len(means), 'reading')} at {sites}, in {units[0]}"
+        + (f": {parameter}." if parameter else ".")
     )
-    return network_data(
-        x[..., np.newaxis],
-        knn_edges(pos.to_numpy(), options.neighbors, spherical=True),
-        pos=pos.to_numpy(),
-        spherical=True,
-        node_ids=pos.index,
-        times=days,
-        variables=[variable],
-        notes=options.notes,
-    )
+    return means[["site", "day", "value", "name", "longitude", "latitude"]]
+
+
+def _records(cleaned: dict[str, pd.DataFrame], source: str) -> Records:
+    """Each site has the name and the place of its latest row."""
+    rows = pd.concat(cleaned.values(), ignore_index=True)
+    node, sites = pd.factorize(rows["site"], sort=True)
+    time, days = pd.factorize(rows["day"], sort=True)
+    placed = rows.dropna(subset=["longitude", "latitude"])
+    latest = placed.loc[placed.groupby("site")["day"].idxmax()]
+    names = pa.array(map(site_code, sites), TEXT)
+    columns = [names, pa.array(latest["name"].tolist(), TEXT)]
+    columns += [pa.array(latest[key].to_numpy()) for key in ("longitude", "latitude")]
+    numbers = np.arange(len(sites))
+    table = Table(source, ["site", "site name", "longitude", "latitude"], columns, numbers + 1)
+    table.line_word = "site"
+
+    stamps = pa.array(days.strftime("%Y-%m-%d").tolist(), TEXT)
+    records = Records(names, stamps, node, time, {}, [table], node, time_name="date")
+    variable = np.repeat(list(cleaned), [len(part) for part in cleaned.values()])
+    for name in cleaned:
+        records.values[name] = np.where(variable == name, rows["value"], np.nan)
+        records.parsed[name] = []
+    records.located.append(Located(table, numbers, names, np.zeros(len(sites), dtype=bool)))
+    return records

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import time
 import zipfile
 import zlib
@@ -15,11 +16,10 @@ import requests
 from tvlds.arguments import as_count
 from tvlds.errors import InputError
 from tvlds.files import atomic_path
+from tvlds.reading.airdata_parameters import archive_name, parameter_code
+from tvlds.reading.wording import listing, setting
 
 AIRDATA_URL = "https://aqs.epa.gov/aqsweb/airdata"
-
-# Each variable's token in file names, and its parameter code inside the files.
-VARIABLES = {"no": ("NONOxNOy", 42601), "pm10": ("81102", 81102), "temperature": ("TEMP", 62101)}
 
 _BUSY = (408, 429)  # the client errors that may pass
 
@@ -30,19 +30,13 @@ class DownloadError(InputError):
     """A file is not in the cache and could not be fetched."""
 
 
-def variable_codes(variable: object) -> tuple[str, int]:
-    if not isinstance(variable, str) or variable.lower() not in VARIABLES:
-        hint = " YAML reads a bare no as false: quote it." if variable is False else ""
-        raise InputError(f"variable is {variable!r}. Choose from {', '.join(VARIABLES)}.{hint}")
-    return VARIABLES[variable.lower()]
-
-
 def fetch_airdata(
-    variable: str,
+    variable: str | int,
     year: int,
     folder: str | os.PathLike[str] | None = None,
     *,
     url: str | None = AIRDATA_URL,
+    archive: str | None = None,
     attempts: int = 4,
     timeout: float = 60.0,
     pause: float = 1.0,
@@ -53,14 +47,24 @@ def fetch_airdata(
     leaves nothing behind and several processes may share the folder.
 
     Args:
-        variable: "no", "pm10" or "temperature"
+        variable: a parameter's five-digit code, or a name such as "pm10", "ozone" or "no"
         folder: by default `tvlds/airdata` in the user's cache directory. Files put there by hand
             are used, zipped or not, under the EPA's own names.
         url: the directory to download from; None never uses the network.
+        archive: the middle of the file's name, for a parameter that is published in a collection:
+            "SPEC", "PM10SPEC", "HAPS", "VOCS" or "LEAD"
         timeout: seconds of silence after which an attempt is given up
         pause: seconds before the second attempt; it doubles each time
+
+    Raises:
+        DownloadError: if the file is not in the folder and cannot be fetched.
     """
-    name = f"daily_{variable_codes(variable)[0]}_{as_count(year, 'year', minimum=1980)}.zip"
+    archive = archive or archive_name(parameter_code(variable))
+    if not re.fullmatch(r"\w+", str(archive)):
+        raise InputError(
+            f"{archive!r} names no archive. Set one like {setting('archive', 'SPEC')}."
+        )
+    name = f"daily_{archive}_{as_count(year, 'year', minimum=1980)}.zip"
     as_count(attempts, "attempts")
     cache = platformdirs.user_cache_path("tvlds") / "airdata" if folder is None else Path(folder)
     path = cache.expanduser() / name
@@ -70,8 +74,11 @@ def fetch_airdata(
         return path.with_suffix(".csv")
     if url is None:
         state = "is not a zip archive" if path.exists() else "is missing"
+        held = sorted(file.name for file in path.parent.glob("daily_*_????.*"))
         raise DownloadError(
-            f"{path} {state}, and downloads are off. Put the file there, or set url."
+            f"{path} {state}, and downloads are off. The folder holds "
+            f"{listing(held, 12) or 'no AirData file'}. Put the file there, choose other "
+            f"{setting('years')}, or set {setting('url', AIRDATA_URL)}."
         )
 
     source = f"{url.rstrip('/')}/{name}"
@@ -105,14 +112,20 @@ def _explain(error: Exception, path: Path) -> tuple[str, bool]:
     """What went wrong, and whether another attempt might work."""
     if isinstance(error, requests.HTTPError) and error.response is not None:
         status = error.response.status_code
-        hint = " Check that the year has been published." if status == 404 else ""
-        return f"the server answered {status}.{hint}", status >= 500 or status in _BUSY
+        hint = (
+            " Check that the year has been published. For a parameter that comes in a collection, "
+            f"name that, as in {setting('archive', 'SPEC')}."
+        )
+        return (
+            f"the server answered {status}.{hint * (status == 404)}",
+            status >= 500 or status in _BUSY,
+        )
     if isinstance(error, requests.exceptions.SSLError):
         return "the secure connection failed. Behind a proxy, set REQUESTS_CA_BUNDLE.", True
     if isinstance(error, requests.ConnectionError | requests.Timeout):
         return "the server does not answer. Are you offline? Check the connection or proxy.", True
     if isinstance(error, requests.RequestException) and isinstance(error, ValueError):
-        return "url is not a web address. For files on disk, set folder.", False
+        return f"that is not a web address. For files on disk, set {setting('folder')}.", False
     if isinstance(error, requests.RequestException | zipfile.BadZipFile | zlib.error):
         return "what arrived is cut short or is not a zip archive.", True
-    return f"{path.parent} cannot be written ({error}). Choose another folder.", False
+    return f"{path.parent} cannot be written ({error}). Choose another {setting('folder')}.", False

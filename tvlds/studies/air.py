@@ -10,9 +10,9 @@ import numpy as np
 from tvlds.arguments import as_count
 from tvlds.errors import InputError
 from tvlds.graph import Graph, knn_edges
-from tvlds.studies.air_cleaning import Year, clean_year
+from tvlds.studies.air_cleaning import Year, clean_year, transform_of
 from tvlds.studies.air_protocol import Protocol, Repeat
-from tvlds.studies.air_sources import call_with, load
+from tvlds.studies.air_sources import SETTINGS, call_with, load
 from tvlds.studies.grid import Row
 from tvlds.studies.summary import LABELS
 
@@ -21,7 +21,7 @@ _STABILITY = {"variance": np.var, "sd": np.std}
 
 def errors(
     source: Mapping[str, Any],
-    variable: str,
+    variable: str | int,
     year: int,
     train: int,
     neighbors: int,
@@ -41,16 +41,19 @@ def errors(
     The random starts depend on the seed and the year alone, so all methods and graphs meet the
     same days.
     """
-    as_count(repeats, "repeats", minimum=2)
+    as_count(repeats, f"{SETTINGS}.repeats", minimum=2)
     if stability not in _STABILITY:
-        raise InputError(f"stability is {stability!r}. Choose from {', '.join(_STABILITY)}.")
-    if variable not in transforms:
-        raise InputError(f"transforms has no entry for {variable}. Add one: none, log or loglog.")
-    plan = call_with(Protocol, "protocol", protocol)
+        raise InputError(
+            f"{SETTINGS}.stability is {stability!r}. Choose from {', '.join(_STABILITY)}."
+        )
+    plan = call_with(Protocol, f"{SETTINGS}.protocol", protocol)
+    transform = transform_of(variable, transforms)
     data = load(source, variable, year)
-    stations = call_with(clean_year, "cleaning", cleaning, data, year, transforms[variable])
+    stations = call_with(clean_year, f"{SETTINGS}.cleaning", cleaning, data, year, transform)
     nodes, days = stations.values.shape
-    edges = knn_edges(stations.pos, as_count(neighbors, "neighbors"), stations.spherical)
+    edges = knn_edges(
+        stations.pos, as_count(neighbors, "experiment.grid.neighbors"), stations.spherical
+    )
     graph = Graph.from_edge_index(edges, nodes)
     draws = np.random.default_rng([seed, year]).random(repeats)
     runs = [Repeat(stations, plan, plan.windows(days, train, draw)) for draw in draws]
@@ -58,7 +61,7 @@ def errors(
     rows = list(_cleaning_rows(stations))
     mapped = maps is not None and (train, neighbors) == (maps["train"], maps["neighbors"])
     if maps is not None and mapped:
-        day = min(as_count(maps["day"], "maps.day"), days)
+        day = min(as_count(maps["day"], f"{SETTINGS}.maps.day"), days)
         rows += _station_rows(stations, stations.values[:, day - 1], measure="reading", day=day)
     for method in [methods] if isinstance(methods, str) else methods:
         fits = [run.fit(method, graph, spacing, resolution) for run in runs]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from torch_geometric.data import Data
 
 from tvlds.arguments import as_count
 from tvlds.errors import InputError
+from tvlds.reading.airdata_parameters import is_meteorological, parameter_code, variable_name
+from tvlds.studies.air_sources import SETTINGS
 
 TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "none": np.asarray,
@@ -39,6 +41,21 @@ class Year:
     nonpositive: int
 
 
+def transform_of(variable: str | int, transforms: Mapping[str, str]) -> str:
+    """The variable's entry. An AirData parameter without one gets log, or none if it is weather."""
+    listed = {str(name).lower(): transform for name, transform in transforms.items()}
+    if str(variable).lower() in listed:
+        return listed[str(variable).lower()]
+    try:
+        usual = "none" if is_meteorological(parameter_code(variable)) else "log"
+    except InputError as error:
+        raise InputError(
+            f"{error} For a variable of another source, add +{SETTINGS}.transforms.{variable}=log "
+            "(or none, or loglog)."
+        ) from None
+    return listed.get(variable_name(variable), usual)
+
+
 def clean_year(
     data: Data,
     year: int,
@@ -57,11 +74,18 @@ def clean_year(
         days: use only the year's first days
     """
     if transform not in TRANSFORMS:
-        raise InputError(f"transform is {transform!r}. Choose from {', '.join(TRANSFORMS)}.")
+        raise InputError(
+            f"{SETTINGS}.transforms has {transform!r}. Choose from {', '.join(TRANSFORMS)}."
+        )
     if floor is not None and not floor > 0:
-        raise InputError(f"floor is {floor}, but a logarithm needs it above 0. Or set it to null.")
+        raise InputError(
+            f"{SETTINGS}.cleaning.floor is {floor}, but a logarithm needs it above 0. "
+            "Or set it to null."
+        )
     if not 0 < max_missing <= 1:
-        raise InputError(f"max_missing is {max_missing}, but it is a share: 0.05 means 5%.")
+        raise InputError(
+            f"{SETTINGS}.cleaning.max_missing is {max_missing}, but it is a share: 0.05 means 5%."
+        )
     readings = _daily_readings(data, year, days)
     reporting, nonpositive = int(np.isfinite(readings).any(axis=1).sum()), 0
     if transform != "none":
@@ -76,8 +100,9 @@ def clean_year(
         raise InputError(
             f"In {year}, {kept.sum()} of {reporting} reporting stations miss less than "
             f"{max_missing:.0%} of {observed.shape[1]} days, and a graph needs two. The data "
-            f"run from {data.times[0].date()} to {data.times[-1].date()}. Choose other years, "
-            "raise cleaning.max_missing, or shorten the year with cleaning.days."
+            f"run from {data.times[0].date()} to {data.times[-1].date()}. Choose other years "
+            f"with experiment.grid.year, raise {SETTINGS}.cleaning.max_missing, or shorten the "
+            f"year with {SETTINGS}.cleaning.days."
         )
     values = pd.DataFrame(TRANSFORMS[transform](readings[kept])).ffill(axis=1).to_numpy()
     return Year(values, observed[kept], pos[kept], bool(data.spherical), reporting, nonpositive)
@@ -98,6 +123,6 @@ def _daily_readings(data: Data, year: int, days: int | None) -> np.ndarray:
         )
     calendar = pd.date_range(f"{as_count(year, 'year')}-01-01", f"{year}-12-31")
     if days is not None:
-        calendar = calendar[: as_count(days, "cleaning.days")]
+        calendar = calendar[: as_count(days, f"{SETTINGS}.cleaning.days")]
     frame = pd.DataFrame(data.x[..., 0].numpy(), columns=data.times.normalize())
     return frame.reindex(columns=calendar).to_numpy()

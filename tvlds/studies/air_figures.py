@@ -15,7 +15,11 @@ from tvlds.studies.summary import COLOURS, LABELS
 
 TRIAL = ["year", "seed"]
 CELL = ["variable", "train", "neighbors", *TRIAL]
-NAMES = {"no": "NO", "pm10": "PM10", "temperature": "Temperature"}
+NAMES = {
+    **{name: name.upper() for name in ("co", "no", "no2", "pm10", "so2")},
+    **dict.fromkeys(("pm25", "pm25_non_reference", "88101", "88502"), "PM2.5"),
+    **{name: name.capitalize() for name in ("humidity", "ozone", "pressure", "temperature")},
+}
 MEASURES = {"stability": "coefficient stability (lower is steadier)", "mse": "test MSE"}
 
 
@@ -36,7 +40,7 @@ def figures(
         map_year: the maps show the trial, of this year or any, where both graph penalties vary most
     """
     if spread not in ("sd", "sem"):
-        raise InputError(f"figure_settings.spread is {spread!r}. Choose sd or sem.")
+        raise InputError(f"experiment.figure_settings.spread is {spread!r}. Choose sd or sem.")
     if table[table["measure"] == "stations_kept"].duplicated(CELL).any():
         raise InputError(f"The figures show {', '.join(CELL)}. Give other axes one value each.")
     train, horizon = _nearest(table["train"], train), _nearest(table["horizon"], horizon)

@@ -14,7 +14,10 @@ from tvlds.design.moments import transition_moments
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.studies.air_cleaning import Year
+from tvlds.studies.air_sources import SETTINGS
 from tvlds.studies.selection import Estimate, select
+
+_KEY = f"{SETTINGS}.protocol"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +56,20 @@ class Protocol:
     score_filled: bool = True
 
     def __post_init__(self) -> None:
-        as_count(self.buffer, "protocol.buffer", minimum=0)
+        as_count(self.buffer, f"{_KEY}.buffer", minimum=0)
         for name in ("validation", "points", "validation_horizon", "dim"):
-            as_count(getattr(self, name), f"protocol.{name}")
+            as_count(getattr(self, name), f"{_KEY}.{name}")
         if not isinstance(self.horizons, Sequence) or not self.horizons:
-            raise InputError(f"protocol.horizons is {self.horizons!r}. Give a list, like [1,2,3].")
+            raise InputError(f"{_KEY}.horizons is {self.horizons!r}. Give a list, like [1,2,3].")
         for horizon in self.horizons:
-            as_count(horizon, "Each of protocol.horizons")
+            as_count(horizon, f"Each of {_KEY}.horizons")
         if self.state not in ("lags", "blocks"):
-            raise InputError(f"protocol.state is {self.state!r}. Choose lags or blocks.")
+            raise InputError(f"{_KEY}.state is {self.state!r}. Choose lags or blocks.")
         if not 0 < self.start_share <= 1:
-            raise InputError(f"protocol.start_share is {self.start_share}. Choose one in (0, 1].")
+            raise InputError(f"{_KEY}.start_share is {self.start_share}. Choose one in (0, 1].")
         if self.validation < self._shortest(self.validation_horizon):
             raise InputError(
-                f"protocol.validation is {self.validation} days, too few for {self.points} points. "
+                f"{_KEY}.validation is {self.validation} days, too few for {self.points} points. "
                 f"Make it at least {self._shortest(self.validation_horizon)}."
             )
 
@@ -81,13 +84,13 @@ class Protocol:
         No state or target lies outside its own window. The latest start is brought forward where
         the test window would otherwise be too short for its points.
         """
-        as_count(train, "train", minimum=self.stride)
+        as_count(train, "experiment.grid.train", minimum=self.stride)
         history, reach = self.dim - 1, max(self.horizons)
         needed = self.dim + train + 2 * self.buffer + self.validation + self._shortest(reach)
         if needed > days:
             raise InputError(
-                f"The windows need {needed} days, and the year has {days}. Shorten train, or "
-                "protocol.buffer, protocol.validation, protocol.points or protocol.horizons."
+                f"The windows need {needed} days, and the year has {days}. Lower "
+                f"experiment.grid.train, {_KEY}.buffer or {_KEY}.validation."
             )
         start = history + int(draw * min(self.start_share * days, days - needed + 1))
         validation = start + train + 1 + self.buffer
