@@ -8,6 +8,8 @@ import pyarrow as pa
 from torch_geometric.data import Data
 
 from tvlds.errors import InputError
+from tvlds.reading.airdata import is_airdata, read_airdata_tables
+from tvlds.reading.airdata_files import published_tables
 from tvlds.reading.assemble import GraphFiles, assemble
 from tvlds.reading.cells import Table
 from tvlds.reading.epa import is_epa, read_epa_tables
@@ -112,7 +114,9 @@ def is_json(path: Any) -> bool:
 
 
 def read_with(path: Any, options: Options) -> Data:
-    tables = load_tables(path, "path", options)
+    tables = published_tables(path) or load_tables(path, "path", options)
+    if all(map(is_airdata, tables)) and not (options.layout or options.node_column):
+        return read_airdata_tables(tables, options)
     if all(map(is_epa, tables)) and not (
         options.layout or options.node_column or options.time_column
     ):
