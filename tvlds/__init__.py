@@ -3,8 +3,7 @@
 The public names load on first use, so `import tvlds` itself costs nothing.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tvlds import _lazy, _moved
 
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from tvlds.functional import solve, tv_prox
     from tvlds.model import GraphLDS
     from tvlds.optim import ProximalAdam, ProximalTV
+    from tvlds.pipeline import train
     from tvlds.reading.table import read_table
     from tvlds.sample import sample_data
     from tvlds.simulation import simulate
@@ -44,6 +44,7 @@ _HOMES = {
     "sample_data": "sample",
     "simulate": "simulation",
     "solve": "functional",
+    "train": "pipeline",
     "tune": "estimators.tuning",
     "tv_prox": "functional",
 }
@@ -65,16 +66,12 @@ __all__ = [
     "simulate",
     "solve",
     "theory",
+    "train",
     "tune",
     "tv_prox",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        return _moved.submodule(__name__, name)
-    globals()[name] = getattr(import_module(f"tvlds.{_HOMES[name]}"), name)
-    return globals()[name]
+__getattr__ = _lazy.exporter(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

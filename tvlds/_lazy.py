@@ -1,13 +1,15 @@
-"""Let `tvlds.a.b` resolve after a bare `import tvlds`, by importing `b` on first use."""
+"""Import on first use: exported names, and `tvlds.a.b` after a bare `import tvlds`."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from importlib import import_module
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
+from typing import Any
 
 from tvlds._moved import submodule
 
@@ -40,3 +42,16 @@ class _PackageLoader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         vars(module).setdefault("__getattr__", partial(submodule, module.__name__))
+
+
+def exporter(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
+    """A `__getattr__` for `package` that imports each name from its home module on first use."""
+
+    def look_up(name: str) -> Any:
+        if name not in homes:
+            return submodule(package, name)
+        value = getattr(import_module(f"{package}.{homes[name]}"), name)
+        setattr(sys.modules[package], name, value)
+        return value
+
+    return look_up

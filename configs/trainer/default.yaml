@@ -2,4 +2,4 @@
 accelerator: cpu
 devices: 1
 enable_progress_bar: true
-max_epochs: -1 # the most values of λ to try; -1: no limit
+max_epochs: -1 # the most values of λ, or epochs of a neural model; -1: no limit

@@ -1,4 +1,5 @@
 import inspect
+import io
 
 import pytest
 from omegaconf import OmegaConf
@@ -12,7 +13,7 @@ from tvlds.reading.table import read_table
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("data=csv", "Choose from: epa, json, simulated, table"),
+        ("data=csv", "epa, json, simulated, table"),
         ("data=3", "must be a string"),
         ("data=table", "data.path is required"),
         ("data=table data.path=absent.csv", "absent.csv"),
@@ -33,6 +34,7 @@ from tvlds.reading.table import read_table
         ("+data.colour=red", "no setting colour"),
         ("+model.colour=red", "colour"),
         ("+trainer.colour=red", "colour"),
+        ("--config-path absent", "absent is not a folder"),
         ("~data.nodes", "every setting"),
         ("data.nodes=1000000000", "Lower data.nodes"),
         ("data.nodes=100000 graph=complete", "sparse graph"),
@@ -56,11 +58,54 @@ def test_a_mistake_is_one_line_and_leaves_nothing(
         ("l'été.csv", "l'été.csv"),
         (r"C:\Users\Zoë\pm10.csv", r"C:\Users\Zoë\pm10.csv"),
         ("[été.csv, 'a b.csv']", ["été.csv", "a b.csv"]),
+        ("2024_01", "2024_01"),
+        ("[1.10,007,true]", ["1.10", "007", "true"]),
+        (r"a\ b.csv", "a b.csv"),
+        ("'a,b.csv'", "a,b.csv"),
+        ("${graph.kind}.csv", "auto.csv"),
     ],
 )
 def test_file_names_need_no_quoting(capsys, text, value):
     main(["--cfg=job", "data=table", f"data.path={text}"])
     assert OmegaConf.create(capsys.readouterr().out).data.path == value
+
+
+def test_folders_and_column_names_stay_text(capsys):
+    texts = [
+        "output_dir=1.10",
+        "data.variables=[1e3,nan]",
+        "data.node_column=01",
+        "data.edges=null",
+    ]
+    main(["--cfg=job", "data=table", *texts, "data.separator=,", "data.missing=-9"])
+    config = OmegaConf.create(capsys.readouterr().out)
+    data = config.data
+    assert (config.output_dir, data.variables, data.node_column) == ("1.10", ["1e3", "nan"], "01")
+    assert (data.edges, data.separator, data.missing) == (None, ",", -9)
+
+
+@pytest.mark.parametrize(
+    ("text", "jobs"),
+    [
+        ("a b.csv,c  d.csv", ["a b.csv", "c  d.csv"]),
+        ("été (1).csv,2024_01", ["été (1).csv", "2024_01"]),
+        ("'a,b.csv',[c d.csv,1.10]", ["a,b.csv", ["c d.csv", "1.10"]]),
+        ("one file.csv", ["one file.csv"]),
+    ],
+)
+def test_a_sweep_gets_each_file_name_as_typed(tmp_path, monkeypatch, text, jobs):
+    paths = []
+    monkeypatch.setattr("tvlds.cli.run.run", lambda config, _: paths.append(config["data"]["path"]))
+    main(["-m", "data=table", f"data.path={text}", f"output_dir={tmp_path}/my runs"])
+    assert paths == jobs
+
+
+def test_output_that_the_console_cannot_encode_is_spelled_out(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", stream)
+    with user_errors("program"):
+        print("λ at Zürich and Łódź", end="")
+    assert stream.buffer.getvalue().decode("cp1252") == r"lambda at Zürich and \u0141ód\u017a"
 
 
 def test_the_table_config_has_the_readers_keywords_and_defaults():

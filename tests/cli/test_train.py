@@ -1,6 +1,7 @@
 """Whole runs of the program, in this process."""
 
 import json
+import os
 import signal
 
 import numpy as np
@@ -41,7 +42,7 @@ def table(folder, spoil_from=None):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing takes longer than a small fit."""
-    monkeypatch.setattr("tvlds.cli.run.log_pictures", lambda *_: None)
+    monkeypatch.setattr("tvlds.pipeline.outputs.log_pictures", lambda *_: None)
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +85,7 @@ def test_tensorboard_has_the_path_the_pictures_and_the_hyperparameters(simulated
 def test_the_saved_config_repeats_the_run(simulated, tmp_path, monkeypatch):
     directory, metrics = simulated
     monkeypatch.chdir(tmp_path)
-    main([f"--config-path={directory}", "output_dir=again"])
+    main(["--config-path", os.path.relpath(directory), "output_dir=again"])
     assert json.loads((tmp_path / "again/metrics.json").read_text(encoding="utf-8")) == metrics
 
 

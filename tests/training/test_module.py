@@ -5,13 +5,16 @@ import lightning as L
 import numpy as np
 import pytest
 import torch
-from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.callbacks import LearningRateMonitor, ModelCheckpoint
+from lightning.pytorch.loggers import CSVLogger
 
 import tvlds
 from tvlds.errors import InputError
 from tvlds.training import GraphLDSModule, NetworkDataModule
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(many workers|LeafSpec|is not empty)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(many workers|LeafSpec|is not empty|logging interval)"
+)
 logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
 
 SPLIT = {"train": 30, "val": 30, "test": 20, "buffer": 5}
@@ -23,16 +26,16 @@ def network(**options):
     return data
 
 
-def train(data, callbacks=(), ckpt_path=None, max_epochs=-1, **options):
+def train(data, callbacks=(), ckpt_path=None, max_epochs=-1, settings=None, **options):
     module = GraphLDSModule(data.new_model(), **{"num_lams": 10, **options})
     trainer = L.Trainer(
         accelerator="cpu",
         max_epochs=max_epochs,
-        logger=False,
         callbacks=list(callbacks),
-        enable_checkpointing=bool(callbacks),
+        enable_checkpointing=any(isinstance(each, ModelCheckpoint) for each in callbacks),
         enable_progress_bar=False,
         enable_model_summary=False,
+        **{"logger": False, **(settings or {})},
     )
     trainer.fit(module, data, ckpt_path=ckpt_path)
     return module, trainer
@@ -126,6 +129,38 @@ def test_stopping_early_finds_the_same_best():
 def test_a_best_value_at_an_end_of_the_path_is_reported(lams, end):
     with pytest.warns(UserWarning, match=f"{end} end of the path"):
         train(NetworkDataModule(network(jump=0.9), **SPLIT), lams=lams)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"gradient_clip_val": 1e-3},
+        {"gradient_clip_val": 1e-3, "gradient_clip_algorithm": "value"},
+        {"accumulate_grad_batches": 4},
+        {"precision": "bf16-mixed"},
+        {"min_epochs": 4},
+        {"min_steps": 4},
+    ],
+)
+def test_trainer_settings_leave_the_exact_fit_alone(settings):
+    data = NetworkDataModule(network(), **SPLIT)
+    module, _ = train(data, lams=0.02, settings=settings)
+    exact = tvlds.fit(data.series("train"), data.graph, 0.02)
+    torch.testing.assert_close(module.model.A, exact.A, rtol=0, atol=1e-8)
+    (row,) = module.history
+    assert row["objective"] == pytest.approx(exact.objective) and row["kkt"] < 1e-6
+
+
+def test_half_precision_is_refused_by_name():
+    with pytest.raises(InputError, match="precision=bf16-true"):
+        train(NetworkDataModule(network(), **SPLIT), settings={"precision": "bf16-true"})
+
+
+def test_the_learning_rate_monitor_works_with_another_penalty(tmp_path):
+    monitor, settings = LearningRateMonitor("epoch"), {"logger": CSVLogger(tmp_path)}
+    data = NetworkDataModule(network(), **SPLIT)
+    train(data, [monitor], settings=settings, lams=0.3, penalty="laplacian")
+    assert list(monitor.lrs.values()) == [[1.0]]
 
 
 def test_mistakes_are_explained():

@@ -1,30 +1,19 @@
-"""What a run says in the terminal, and what it keeps its libraries from saying."""
+"""What a run says in the terminal."""
 
 from __future__ import annotations
 
-import logging
 import shutil
-import signal
 import textwrap
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
-
-from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from tvlds.design.timeaxis import step_suffix
-from tvlds.training.datamodule import PERIODS, NetworkDataModule
+from tvlds.pipeline.results import Results
+from tvlds.pipeline.settings import TransformSettings
+from tvlds.pipeline.tables import aligned, one_step_table
+from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted
-from tvlds.training.scoring import Scores
+from tvlds.training.quiet import quiet_libraries as quiet_libraries
 
 _MARGIN = 11
-_LIBRARY_ADVICE = (
-    r".*does not have many workers",
-    r".*Checkpoint directory .* exists and is not empty",
-    r".*GPU available but not used",
-    r".*LeafSpec",
-)
 
 
 def say(label: str, *lines: str) -> None:
@@ -39,39 +28,11 @@ def say(label: str, *lines: str) -> None:
         print(wrapper.fill(line), flush=True)
 
 
-@contextmanager
-def quiet_libraries() -> Iterator[list[str]]:
-    """Silence Lightning's chatter, and collect users' warnings as plain sentences."""
-    notes: list[str] = []
-
-    def collect(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in notes:
-            notes.append(str(message))
-
-    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    interrupt = signal.getsignal(signal.SIGINT)
-    with warnings.catch_warnings():
-        warnings.showwarning = collect
-        warnings.simplefilter("always", UserWarning)
-        for category in (DeprecationWarning, FutureWarning, ResourceWarning):
-            warnings.simplefilter("ignore", category)
-        for advice in _LIBRARY_ADVICE:
-            warnings.filterwarnings("ignore", advice)
-        try:
-            for logger in loggers:
-                logger.setLevel(logging.WARNING)
-            yield notes
-        except SystemExit as stop:
-            # Lightning turns Ctrl-C into exit status 1, and SIGTERM into a success.
-            if isinstance(stop.__context__, KeyboardInterrupt):
-                signal.signal(signal.SIGINT, interrupt)
-            elif not isinstance(stop, SIGTERMException):
-                raise
-            raise KeyboardInterrupt from None
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+def say_results(results: Results) -> None:
+    say("Selected", *map(describe_fit, results.fits.by_folder.values()))
+    caption, rows = one_step_table(results)
+    say("Test", caption, *aligned(rows))
+    say("Notes", *results.run_notes)
 
 
 def describe_data(data: NetworkDataModule) -> str:
@@ -83,39 +44,14 @@ def describe_data(data: NetworkDataModule) -> str:
     )
 
 
-def describe_transform(options: dict[str, Any]) -> str:
+def describe_transform(transform: TransformSettings) -> str:
     centring = {"node": "minus each node's mean", "global": "minus the overall mean"}
     steps = [
-        "log(1 + x)" if options["log"] else None,
-        centring.get(options["center"]),
-        "scaled per variable" if options["scale"] else None,
+        "log(1 + x)" if transform.log else None,
+        centring.get(transform.center),
+        "scaled per variable" if transform.scale else None,
     ]
     return ", ".join(filter(None, steps)) or "the data as it is"
-
-
-def periods(data: NetworkDataModule) -> dict[str, dict[str, Any]]:
-    """For each period, its first and last time and how much there is to predict in it."""
-    described = {}
-    times = data.data.times
-    for period in PERIODS:
-        steps, count = getattr(data.splits, period), data.moments(period).count
-        first, last = times[steps][[0, -1]].astype(str)
-        described[period] = {
-            "first": first,
-            "last": last,
-            "transitions": int(count.sum()),
-            "nodes": int(count.count_nonzero()),
-        }
-    return described
-
-
-def describe_periods(data: NetworkDataModule) -> list[str]:
-    return [
-        "{name:<10} {first} to {last}: {transitions:,} transitions at {nodes:,} nodes".format(
-            name=PERIODS[period], **facts
-        )
-        for period, facts in periods(data).items()
-    ]
 
 
 def describe_fit(fit: Fitted) -> str:
@@ -131,23 +67,3 @@ def describe_fit(fit: Fitted) -> str:
     if fit.details.get("lams_tried", 0) < fit.details.get("lams_planned", 0):
         facts.append("stopped after {lams_tried} of {lams_planned} values".format(**fit.details))
     return f"{fit.name}: {', '.join(facts)}"
-
-
-def describe_scores(scores: Scores, variables: list[str]) -> list[str]:
-    """The test table, as aligned lines."""
-    shown = variables if 1 < len(variables) <= 4 else []
-    rows = [["", "scaled" if scores.scaled else "MSE", "÷ persistence", *shown]]
-    persistence = scores.mse["persistence"]
-    for name, error in scores.mse.items():
-        ratio = f"{error / persistence:.3f}" if persistence else "-"
-        parts = (f"{part:.5g}" for part in scores.by_variable[name][: len(shown)])
-        rows.append([name, f"{error:#.5g}", ratio, *parts])
-    title = f"mean squared error one step ahead, {scores.points:,} points at {scores.nodes:,} nodes"
-    return [title, *_aligned(rows)]
-
-
-def _aligned(rows: list[list[str]]) -> Iterable[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
-        yield "   ".join([name.ljust(widths[0]), *numbers])

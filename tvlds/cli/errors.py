@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -10,6 +12,8 @@ from typing import NoReturn
 
 from tvlds.errors import ConvergenceError, InputError
 
+_ASCII = {"λ": "lambda", "−": "-", "–": "-", "×": "x", "÷": "/", "≥": ">=", "≤": "<=", "…": "..."}
+
 
 @contextmanager
 def user_errors(program: str) -> Iterator[None]:
@@ -17,6 +21,7 @@ def user_errors(program: str) -> Iterator[None]:
 
     Any other exception is a bug and keeps its traceback, as all do with TVLDS_DEBUG=1.
     """
+    _tolerate_any_encoding()
     if os.environ.get("TVLDS_DEBUG") == "1":
         yield
         return
@@ -35,6 +40,21 @@ def user_errors(program: str) -> Iterator[None]:
         _fail(f"{program}: error: out of memory. Use fewer nodes, steps or variables.")
     except KeyboardInterrupt:
         _fail(f"{program}: interrupted", status=130)
+
+
+def _tolerate_any_encoding() -> None:
+    """Spell out or escape what a stream cannot encode, as in redirected output on Windows."""
+    codecs.register_error("tvlds", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="tvlds")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    letters = error.object[error.start : error.end]
+    return "".join(_ASCII.get(each, ascii(each)[1:-1]) for each in letters), error.end
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

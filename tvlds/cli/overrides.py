@@ -6,13 +6,13 @@ import difflib
 import os
 import re
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
@@ -20,8 +20,13 @@ from yaml import YAMLError
 
 from tvlds.errors import InputError
 
-# Keys that may hold the user's own text: paths, column names, dates.
-_TEXT_KEY = re.compile(r"\+{0,2}(output_dir|data\.\w+)")
+# Keys that may hold characters outside Hydra's grammar, and those among them that are always text.
+_FREE_KEY = re.compile(r"\+{0,2}(output_dir|data\.\w+)")
+_TEXT_KEY = re.compile(
+    r"\+{0,2}(output_dir|data\.(path|stations|edges|adjacency|variables|inputs|sheet|\w+_columns?))"
+)
+_SWEEP_FUNCTION = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)")
+_ITEM = re.compile(r"""\s*('(?:\\.|[^'])*'|"(?:\\.|[^"])*"|\[.*?\]|(?:\\,|[^,])*?)\s*(?:,|\Z)""")
 
 
 def config_dir() -> Path:
@@ -31,26 +36,69 @@ def config_dir() -> Path:
     return installed if installed.is_dir() else package.parent / "configs"
 
 
-def quote_text(argument: str) -> str:
-    """Quote a value such as `data.path=données (1).csv`, which Hydra's grammar would refuse."""
+def hydra_arguments(arguments: Sequence[str]) -> list[str]:
+    """The command line as Hydra needs it: text in quotes, and --config-path absolute."""
+    sweep = "-m" in arguments or "--multirun" in arguments
+    result: list[str] = []
+    for argument in arguments:
+        flag, equals, value = argument.partition("=")
+        if result[-1:] in (["--config-path"], ["-cp"]):
+            result.append(_config_folder(argument))
+        elif equals and flag in ("--config-path", "-cp"):
+            result.append(f"{flag}={_config_folder(value)}")
+        else:
+            result.append(quote_text(argument, sweep))
+    return result
+
+
+def _config_folder(text: str) -> str:
+    """Hydra would look for a relative path beside this module, not in the working directory."""
+    if "://" in text:
+        return text
+    folder = Path(text).expanduser()
+    if not folder.is_dir():
+        raise InputError(f"--config-path {text} is not a folder. Give the one with config.yaml.")
+    return str(folder.resolve())
+
+
+def quote_text(argument: str, sweep: bool = False) -> str:
+    """Quote a value that Hydra would refuse (`données (1).csv`) or take for a number (`2024_01`).
+
+    Args:
+        sweep: whether commas separate the values of a sweep.
+    """
     key, _, value = argument.partition("=")
-    if not _TEXT_KEY.fullmatch(key) or not value:
+    if not _FREE_KEY.fullmatch(key) or not value:
         return argument
+    parsed = _parsed(value)
+    if parsed is not None and (not _TEXT_KEY.fullmatch(key) or _SWEEP_FUNCTION.fullmatch(value)):
+        return argument
+    several = sweep and value.strip(",") if parsed is None else parsed.is_sweep_override()
+    return f"{key}={','.join(map(_as_text, _items(value) if several else [value]))}"
+
+
+def _as_text(value: str) -> str:
+    if value.startswith("[") and value.endswith("]"):
+        return f"[{','.join(map(_as_text, _items(value[1:-1])))}]"
+    parsed = _parsed(value)
+    if value == "null" or (parsed is not None and value[0] in "'\""):
+        return value
+    # Hydra writes a sweep's values out and reads them again, which only quoted text survives.
+    is_text = parsed is not None and not parsed.is_sweep_override() and type(parsed.value()) is str
+    text = str(parsed.value()) if parsed is not None and is_text else value
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas outside quotes and brackets."""
+    return [item for item in _ITEM.findall(text) if item]
+
+
+def _parsed(value: str) -> Override | None:
     try:
-        OverridesParser.create().parse_override(argument)
+        return OverridesParser.create().parse_override(f"key={value}")
     except HydraException:
-        if value.startswith("[") and value.endswith("]"):
-            return f"{key}=[{','.join(_quoted(item.strip()) for item in value[1:-1].split(','))}]"
-        return f"{key}={_quoted(value)}"
-    return argument
-
-
-def _quoted(text: str) -> str:
-    return (
-        text
-        if re.fullmatch(r"'.*'|\".*\"", text)
-        else QuotedString(text, Quote.single).with_quotes()
-    )
+        return None
 
 
 @contextmanager

@@ -1,133 +1,71 @@
-"""Checks of a run's settings, made before any data is read."""
+"""Checks of a run's config, made before PyTorch is imported or any data is read."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import fields
+from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from tvlds.cli.overrides import unknown_key
 from tvlds.errors import InputError
+from tvlds.pipeline.directory import FILE_KEYS
+from tvlds.pipeline.settings import SECTIONS, SEED
+from tvlds.training.rules import AMOUNT, FLAG, Rule, one_of, one_or_more, optional, whole
 
-
-class Rule(NamedTuple):
-    accepts: Callable[[Any], bool]
-    wanted: str
-
-
-def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) and math.isfinite(value)
-
-
-def _whole(least: int, most: float = math.inf) -> Rule:
-    wanted = f"{least} or more" if most == math.inf else f"from {least} to {most:,}"
-    return Rule(lambda v: type(v) is int and least <= v <= most, f"a whole number, {wanted}")
-
-
-def _one_of(*choices: str) -> Rule:
-    return Rule(lambda v: v in choices, f"one of {', '.join(choices)}")
-
-
-def _or_null(rule: Rule) -> Rule:
-    return Rule(lambda v: v is None or rule.accepts(v), rule.wanted)
-
-
-def _or_list(rule: Rule) -> Rule:
-    def accepts(value: Any) -> bool:
-        return all(map(rule.accepts, value if isinstance(value, list) and value else [value]))
-
-    return Rule(accepts, f"{rule.wanted}, or a list of such")
-
-
-_FLAG = Rule(lambda v: type(v) is bool, "true or false")
-_SHARE = Rule(lambda v: _is_number(v) and 0 < v < 1, "a number between 0 and 1")
-_AMOUNT = Rule(lambda v: _is_number(v) and v >= 0, "a number, 0 or more")
-_PATH = Rule(lambda v: type(v) in (str, int, float) and v != "", "a path")
-_SIZE = Rule(
-    lambda v: _whole(1).accepts(v) or _SHARE.accepts(v),
-    "a number of steps, or a share between 0 and 1",
-)
-
-_RULES = {
+_PATH = Rule(lambda value: type(value) in (str, int, float) and value != "", "a path")
+_TOP = {
     "output_dir": _PATH,
-    "overwrite": _FLAG,
-    "seed": _whole(0, 2**32 - 1),
-    "penalty": _one_of("tv", "laplacian", "group_lasso"),
-    "split.train": _or_null(_SIZE),
-    "split.val": _SIZE,
-    "split.test": _SIZE,
-    "split.buffer": _or_null(_whole(0)),
-    "transform.center": _one_of("node", "global", "none"),
-    "transform.scale": _FLAG,
-    "transform.log": _FLAG,
-    "forecast.steps": _whole(1),
-    "forecast.level": _SHARE,
-    "regimes.replicates": _or_null(_whole(0)),
-    "regimes.tolerance": _AMOUNT,
-    "data.kind": _one_of("simulated", "table", "epa", "json"),
-    "data.path": _or_list(_PATH),
-    "data.stations": _or_null(_or_list(_PATH)),
-    "data.edges": _or_null(_PATH),
-    "data.adjacency": _or_null(_PATH),
-    "data.nodes": _whole(2),
-    "data.dim": _whole(1),
-    "data.steps": _or_null(_whole(4)),
-    "graph.kind": _one_of("auto", "knn", "complete", "grid", "path", "star", "erdos_renyi"),
-    "graph.k": _whole(1),
-    "graph.edge_probability": _AMOUNT,
-    "model.lags": _or_null(_whole(1)),
-    "model.bias": _or_null(_FLAG),
-    "model.lam": Rule(
-        lambda v: v in (None, "theory") or _or_list(_AMOUNT).accepts(v),
-        "a number (0 or more), a list of such, or theory",
-    ),
-    "model.theory_multiplier": _AMOUNT,
-    "model.num_lams": _whole(1, 10_000),
-    "model.early_stop": _or_null(_FLAG),
-    "model.tol": _or_null(_SHARE),
-    "model.max_iter": _or_null(_whole(1)),
-    "trainer.max_epochs": Rule(lambda v: v == -1 or _whole(1).accepts(v), "-1, or 1 or more"),
-    "trainer.enable_progress_bar": _FLAG,
+    "overwrite": FLAG,
+    "seed": SEED,
+    "penalty": one_of("tv", "laplacian", "group_lasso"),
 }
-_FILE_KEYS = ("path", "stations", "edges", "adjacency")
-_FIXED = ("split", "transform", "forecast", "regimes")
-_SECTIONS = ("data", "graph", "model", "trainer", *_FIXED)
+_SOURCE = {
+    "data.kind": one_of("simulated", "table", "epa", "airdata", "json"),
+    "data.path": optional(one_or_more(_PATH)),
+    "data.stations": optional(one_or_more(_PATH)),
+    "data.edges": optional(_PATH),
+    "data.adjacency": optional(_PATH),
+    "data.nodes": whole(2),
+    "data.dim": whole(1),
+    "data.steps": optional(whole(4)),
+    "graph.kind": one_of("auto", "knn", "complete", "grid", "path", "star", "erdos_renyi"),
+    "graph.k": whole(1),
+    "graph.edge_probability": AMOUNT,
+}
+_GROUPS = ("data", "graph", "model", "trainer", *(section.key for section in SECTIONS))
 
 
-def checked_settings(cfg: DictConfig) -> dict[str, Any]:
+def checked_config(cfg: DictConfig) -> dict[str, Any]:
     """The resolved config as plain values. A value of the wrong kind is an `InputError`."""
-    settings: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
-    for section in _SECTIONS:
-        if not isinstance(settings.get(section), dict):
-            raise InputError(f"{section} is a group of settings. Set one as {section}.key=value.")
-    _check_keys(settings)
-    for key, rule in _RULES.items():
-        section, _, name = key.rpartition(".")
-        values = settings[section] if section else settings
-        if name in values and not rule.accepts(values[name]):
-            raise InputError(f"{key} must be {rule.wanted}, not {values[name]!r}.")
-    if settings["penalty"] != "tv" and "penalty" not in settings["model"]:
-        raise InputError(f"penalty={settings['penalty']} applies only to model=lds. Add that.")
-    for key in _FILE_KEYS:  # Hydra reads a folder named 2019 as a number
-        if (value := settings["data"].get(key)) is not None:
-            settings["data"][key] = list(map(str, value)) if type(value) is list else str(value)
-    return settings
+    config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
+    for group in _GROUPS:
+        if not isinstance(config.get(group), dict):
+            raise InputError(f"{group} is a group of settings. Set one as {group}.key=value.")
+    _check_keys(config)
+    for key, rule in (_TOP | _SOURCE).items():
+        group, _, name = key.rpartition(".")
+        values = config[group] if group else config
+        if name in values:
+            rule.check(key, values[name])
+    for section in SECTIONS:
+        section.of(config[section.key])
+    if config["data"]["kind"] not in ("simulated", "airdata"):
+        one_or_more(_PATH).check("data.path", config["data"].get("path"))
+    if config["penalty"] != "tv" and "penalty" not in config["model"]:
+        raise InputError(f"penalty={config['penalty']} applies only to model=lds. Add that.")
+    for key in FILE_KEYS:  # YAML reads a folder named 2019 as a number
+        if (value := config["data"].get(key)) is not None:
+            config["data"][key] = list(map(str, value)) if type(value) is list else str(value)
+    return config
 
 
-def _check_keys(settings: dict[str, Any]) -> None:
-    """Refuse what `+key=...` or `~key` has added to, or taken from, the run's own settings."""
-    present = {key for key in settings if key not in _SECTIONS}
-    present |= {f"{section}.{key}" for section in _FIXED for key in settings[section]}
-    known = {key for key in _RULES if key.rpartition(".")[0] in ("", *_FIXED)}
-    for key in sorted(present ^ known):
-        raise InputError(unknown_key(key) if key in present else f"The setting {key} is required.")
-
-
-def input_files(settings: dict[str, Any]) -> list[Path]:
-    """The paths that the run reads, as the user gave them."""
-    given = [settings["data"].get(key) for key in _FILE_KEYS]
-    lists = [value if isinstance(value, list) else [value] for value in given if value is not None]
-    return [Path(name).expanduser() for names in lists for name in names]
+def _check_keys(config: dict[str, Any]) -> None:
+    """Refuse a key that `+key=...` has added to the run's own settings, or that a file lacks."""
+    present = {key for key in config if key not in _GROUPS}
+    present |= {f"{each.key}.{key}" for each in SECTIONS for key in config[each.key]}
+    known = {*_TOP, *(f"{each.key}.{field.name}" for each in SECTIONS for field in fields(each))}
+    for key in sorted(present - known):
+        raise InputError(unknown_key(key))
+    for key in sorted(set(_TOP) - present):
+        raise InputError(f"The setting {key} is required.")

@@ -39,12 +39,9 @@ def load_data(settings: dict[str, Any]) -> Data:
     else:
         if graph["kind"] != "auto" and (options.get("edges") or options.get("adjacency")):
             raise InputError(f"graph={graph['kind']} would ignore the edges given. Leave it out.")
-        read = read_epa if kind == "epa" else read_table
-        data = read(
-            **_accepted(options, read_table),
-            graph=graph["kind"] != "complete",
-            neighbors=graph.get("k", 5),
-        )
+        # With graph=auto, data without coordinates or edges is read without a graph.
+        wanted = {"auto": True, "knn": True, "complete": False}[graph["kind"]]
+        data = _read(kind, options, graph=wanted, neighbors=graph.get("k", 5))
 
     if graph["kind"] == "complete":
         _check_complete(len(data.x))
@@ -54,6 +51,14 @@ def load_data(settings: dict[str, Any]) -> Data:
             raise InputError("graph=knn needs coordinates, and the data has none. Leave it out.")
         _replace_edges(data, knn_edges(data.pos, graph["k"], data.spherical))
     return data
+
+
+def _read(kind: str, options: dict[str, Any], **graph: Any) -> Data:
+    if kind == "airdata":
+        from tvlds.reading import airdata
+
+        return airdata.load_airdata(**options, **graph)  # it checks its own keys
+    return (read_epa if kind == "epa" else read_table)(**_accepted(options, read_table), **graph)
 
 
 def _simulated(options: dict[str, Any], settings: dict[str, Any]) -> Data:

@@ -11,11 +11,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from tvlds.cli.directory import claim
 from tvlds.cli.errors import user_errors
-from tvlds.cli.overrides import config_dir, explained_config_errors, quote_text
-from tvlds.cli.settings import checked_settings, input_files
+from tvlds.cli.overrides import config_dir, explained_config_errors, hydra_arguments
+from tvlds.cli.settings import checked_config
 from tvlds.errors import InputError
+from tvlds.pipeline.directory import claim, input_files
 
 PROGRAM = "tvlds-train"
 
@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     original = sys.argv
     with user_errors(PROGRAM), explained_config_errors():
         # Hydra takes its arguments from sys.argv and from nowhere else.
-        sys.argv = [original[0], *map(quote_text, original[1:] if argv is None else argv)]
+        sys.argv = [original[0], *hydra_arguments(original[1:] if argv is None else argv)]
         try:
             hydra.main(str(config_dir()), config_name="config", version_base="1.3")(_job)()
         finally:
@@ -51,12 +51,12 @@ def _dispatch(cfg: DictConfig) -> None:
 
     if removed := [each for each in job.overrides.task if each.startswith("~")]:
         raise InputError(f"Cannot apply {removed[0]}: a run needs every setting to have a value.")
-    settings = checked_settings(cfg)
-    path = Path(str(settings["output_dir"])).expanduser()
+    config = checked_config(cfg)
+    path = Path(str(config["output_dir"])).expanduser()
     if job.mode == RunMode.MULTIRUN:
         path /= str(job.job.num)
-    settings["output_dir"] = str(path)
-    with claim(path, settings["overwrite"], input_files(settings)) as directory:
+    config["output_dir"] = str(path)
+    with claim(path, config["overwrite"], input_files(config)) as directory:
         from tvlds.cli.run import run
 
-        run(settings, directory)
+        run(config, directory)

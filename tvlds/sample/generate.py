@@ -29,7 +29,7 @@ def generate() -> pd.DataFrame:
     departures = rng.normal(0, 2, (DAYS, count))
     for day in range(1, DAYS):
         departures[day] += np.where(west, WEST, EAST) * departures[day - 1]
-    values = rng.uniform(22, 34, count) + WEEKLY_CYCLE[dates.dayofweek, None] + departures
+    values = rng.uniform(22, 34, count) + WEEKLY_CYCLE[dates.day_of_week, None] + departures
     table = dates.to_frame(index=False).merge(stations, how="cross")
     table["pm10"] = values.ravel().round(1)
     complete_ends = (table["date"] < dates[7]) | (table["date"] >= dates[-7])

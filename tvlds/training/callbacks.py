@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
 import lightning as L
 import torch
-from lightning.pytorch.callbacks import ProgressBar
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from tqdm import tqdm
 
@@ -24,6 +25,24 @@ class AtomicCheckpointIO(TorchCheckpointIO):
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(Path(path)) as temporary:
             torch.save(checkpoint, temporary)
+
+    def load_checkpoint(self, path: str | Path, *_: Any, **__: Any) -> dict[str, Any]:
+        """Load tensors and plain values only, whatever this version of Lightning would do."""
+        return torch.load(path, map_location="cpu", weights_only=True)
+
+
+class PathCheckpoint(Checkpoint):
+    """Saves a search at its end, and on the way as often as costs a twentieth of its time."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._due = 0.0
+
+    def on_train_epoch_end(self, trainer: L.Trainer, pl_module: Any) -> None:
+        ending = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
+        if (start := time.monotonic()) >= self._due or ending:
+            trainer.save_checkpoint(self.path)
+            self._due = start + 20 * (time.monotonic() - start)
 
 
 class HistoryReplay(L.Callback):
@@ -59,7 +78,7 @@ class PathProgressBar(ProgressBar):
         assert self._bar is not None
         text = "λ {lam:.3g}, validation {val_mse:.4g}, groups {groups:,}"
         self._bar.set_postfix_str(text.format(**pl_module.history[-1]), refresh=False)
-        self._bar.update()
+        self._bar.update(len(pl_module.history) - self._bar.n)
 
     def on_train_end(self, trainer: L.Trainer, pl_module: Any) -> None:
         if self._bar is not None:

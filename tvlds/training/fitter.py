@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -16,6 +17,9 @@ from tvlds.errors import InputError
 from tvlds.model import GraphLDS
 from tvlds.training.callbacks import AtomicCheckpointIO
 from tvlds.training.datamodule import NetworkDataModule
+from tvlds.training.rules import FLAG, check_fields, check_keys, either, number, optional, whole
+
+_EPOCHS = either(number(lambda value: value == -1, "-1"), whole(1), wanted="-1, or 1 or more")
 
 
 @dataclass(frozen=True)
@@ -91,3 +95,14 @@ class Fitter(Protocol):
     def __call__(self, data: NetworkDataModule, session: Session) -> Fitted:
         """Fit and select a model on the training and validation periods. The run tests it."""
         ...
+
+
+def check_lags_and_bias(fitter: Fitter) -> None:
+    check_fields(fitter, "model", lags=optional(whole(1)), bias=optional(FLAG))
+
+
+def check_trainer_options(options: Mapping[str, Any]) -> None:
+    """Refuse a key that `lightning.Trainer` does not have. It checks most values itself."""
+    check_keys(options, inspect.signature(L.Trainer).parameters, "trainer.")
+    _EPOCHS.check("trainer.max_epochs", options.get("max_epochs", -1))
+    FLAG.check("trainer.enable_progress_bar", options.get("enable_progress_bar", True))

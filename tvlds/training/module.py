@@ -32,6 +32,10 @@ class GraphLDSModule(L.LightningModule):
     Train it with a `NetworkDataModule`. It stops by itself at the end of the path, so give the
     trainer `max_epochs=-1`. It warns if the best λ is the first or the last that was tried.
 
+    Every step is solved from the training statistics, so gradient clipping, accumulation and mixed
+    precision leave it exact. Half-precision weights are refused. Epochs that `min_epochs` or
+    `min_steps` add after the end of the path repeat the last λ, and `history` leaves them out.
+
     Args:
         model: see `NetworkDataModule.new_model`.
         lams: the values to try. By default they go from fully fused down to nearly separate.
@@ -72,6 +76,7 @@ class GraphLDSModule(L.LightningModule):
         self.register_buffer("lam", torch.tensor(torch.nan, dtype=torch.float64))
         self._limits: dict[str, Any] = {k: v for k, v in limits.items() if v is not None}
         self._default_path = lams is None
+        self._repeating = False
         self._best_coefficients: Tensor | None = None
         # Plain values only, so that a checkpoint opens with weights_only=True.
         settings = {"lams": self.lams, "num_lams": self.num_lams, "penalty": penalty}
@@ -85,14 +90,23 @@ class GraphLDSModule(L.LightningModule):
     def forward(self, x: Tensor) -> Tensor:
         return self.model(x)
 
+    def setup(self, stage: str) -> None:
+        if self.trainer.precision in ("16-true", "bf16-true"):
+            raise InputError(
+                f"precision={self.trainer.precision} would round the exact fit to three digits. "
+                "Leave the trainer's precision out."
+            )
+        if self.model.A.dtype not in (torch.float32, torch.float64):
+            raise InputError(f"An exact fit cannot be held in {self.model.A.dtype}. Use float64.")
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         moments = self._training_moments()
         build = partial(make_solver, self.penalty, moments, self.model.graph, **self._limits)
-        solver = None if self.penalty == "tv" else build()  # ProximalTV builds its own.
+        solver = None if self.penalty == "tv" else build()  # the Newton step builds its own
         if self.lams is None:
             self.lams = _descending(lam_grid(solver or build(), self.num_lams))
         if solver is None:
-            return ProximalTV(self.model, self.lams[0], gram=moments.gram, **self._limits)
+            return _NewtonStep(self.model, moments, self.lams[0], **self._limits)
         return _SolverStep(self.model, solver, self.lams[0])
 
     def on_train_start(self) -> None:
@@ -100,14 +114,14 @@ class GraphLDSModule(L.LightningModule):
 
     def on_train_epoch_start(self) -> None:
         assert self.lams is not None
-        lam = self.lams[len(self.history)]
+        self._repeating = len(self.history) == len(self.lams)
+        lam = self.lams[len(self.history) - self._repeating]
         self.trainer.optimizers[0].param_groups[0]["lam"] = lam
         self.lam.fill_(lam)
 
     def training_step(self, batch: dict[str, Any]) -> Tensor:
         """`GraphLDS.loss` on the training period, from its statistics."""
-        errors = Moments(**batch).squared_error(self.model.coefficients())
-        return errors.sum() / (2 * self.model.num_nodes)
+        return _loss(self.model, Moments(**batch))
 
     @torch.no_grad()
     def on_train_batch_end(self, outputs: Any, batch: dict[str, Any], batch_idx: int) -> None:
@@ -115,7 +129,8 @@ class GraphLDSModule(L.LightningModule):
         lam, coef = float(self.lam), self.model.coefficients()
         variation = float(self.model.total_variation())
         penalty = lam * variation if self.penalty == "tv" else optimizer.penalty
-        self.history.append({})
+        if not self._repeating:
+            self.history.append({})
         self._record(
             lam=lam,
             train_mse=Moments(**batch).mse(coef),
@@ -136,7 +151,7 @@ class GraphLDSModule(L.LightningModule):
             self._best_coefficients = coef
 
     def on_train_epoch_end(self) -> None:
-        if "val_mse" not in self.history[-1]:
+        if not self.history or "val_mse" not in self.history[-1]:
             raise InputError("λ is selected by validation, so the trainer must run it every epoch.")
         self._stop_if_finished()
 
@@ -155,6 +170,8 @@ class GraphLDSModule(L.LightningModule):
         if "optimizer_states" in checkpoint:  # a checkpoint of weights alone cannot be resumed
             search = {"lams": self.lams, "history": self.history, "best": self._best_coefficients}
             checkpoint["search"] = search
+        elif self.trainer.state.finished and self.history:  # the model holds the best fit
+            checkpoint.update(epoch=self.best_epoch, global_step=self.best_epoch + 1)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # Testing the best checkpoint must not cut the history back to that epoch.
@@ -207,11 +224,35 @@ class GraphLDSModule(L.LightningModule):
         self.log_dict(exact, on_step=False, on_epoch=True, batch_size=1)
 
 
+def _loss(model: GraphLDS, moments: Moments) -> Tensor:
+    return moments.squared_error(model.coefficients()).sum() / (2 * model.num_nodes)
+
+
+class _NewtonStep(ProximalTV):
+    """One full Newton step on the loss of `moments`, which lands on the exact fit.
+
+    It computes the gradient itself, because a trainer may clip or scale the closure's.
+    """
+
+    def __init__(self, model: GraphLDS, moments: Moments, lam: float, **limits: Any) -> None:
+        super().__init__(model, lam, gram=moments.gram, **limits)
+        self.model, self.moments = model, moments
+
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        loss = None if closure is None else closure()
+        self.param_groups[0]["lr"] = 1.0
+        self.model.zero_grad()
+        with torch.enable_grad(), torch.autocast(self.model.A.device.type, enabled=False):
+            _loss(self.model, self.moments).backward()
+            super().step()
+        return loss
+
+
 class _SolverStep(torch.optim.Optimizer):
-    """What `ProximalTV` is to total variation, for the other penalties: a step is an exact fit."""
+    """The exact fit for a penalty other than total variation, as an optimizer's step."""
 
     def __init__(self, model: GraphLDS, solver: Any, lam: float) -> None:
-        super().__init__(model.parameters(), {"lam": lam})
+        super().__init__(model.parameters(), {"lam": lam, "lr": 1.0})  # callbacks read lr
         self.model, self.solver = model, solver
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:

@@ -21,8 +21,10 @@ from tvlds.estimators.fitting import fit
 from tvlds.estimators.path import fit_path
 from tvlds.hybrid import GraphNetwork, Hybrid
 from tvlds.training.datamodule import NetworkDataModule
-from tvlds.training.fitter import Fitted, Session
+from tvlds.training.fitter import Fitted, Session, check_lags_and_bias
+from tvlds.training.fusion import FusionMonitor
 from tvlds.training.neural import NeuralModule, Windows
+from tvlds.training.rules import AMOUNT, check_fields, optional, whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +42,7 @@ class _NeuralFitter:
     def __post_init__(self) -> None:
         for name in ("context", "batch_size", "steps_per_epoch", "epochs", "patience"):
             as_count(getattr(self, name), f"model.{name}")
-        for name in ("lr", "weight_decay"):
-            value = getattr(self, name)
-            if not (isinstance(value, int | float) and 0 <= value < math.inf):
-                raise InputError(f"model.{name} is {value!r}, but it must be a number, 0 or more.")
+        check_fields(self, "model", lr=AMOUNT, weight_decay=AMOUNT)
 
     def _train(
         self, model: nn.Module, data: NetworkDataModule, session: Session, lam: float = 0.0
@@ -65,6 +64,8 @@ class _NeuralFitter:
         callbacks: list[L.Callback] = [
             ModelCheckpoint(session.checkpoints, "last", enable_version_counter=False)
         ]
+        if isinstance(model, Hybrid):
+            callbacks.append(FusionMonitor(data.data.pos, draw_every=10))
         if given.get("enable_progress_bar", True):
             callbacks.append(_EpochBar())
         options: dict[str, Any] = {"use_distributed_sampler": False, "num_sanity_val_steps": -1}
@@ -72,8 +73,10 @@ class _NeuralFitter:
             # Lightning's default would start the whole program again in every process.
             options["strategy"] = "ddp_spawn"
         last = session.checkpoints / "last.ckpt"
-        trainer = session.trainer(callbacks, max_epochs=self.epochs, **options)
-        trainer.fit(module, ckpt_path=last if last.exists() else None, weights_only=True)
+        limit = given.get("max_epochs", -1)
+        epochs = self.epochs if limit == -1 else min(self.epochs, limit)
+        trainer = session.trainer(callbacks, max_epochs=epochs, **options)
+        trainer.fit(module, ckpt_path=last if last.exists() else None)
         module.best.cpu().double()
         return module
 
@@ -88,7 +91,8 @@ class _NeuralFitter:
         if best == 0:
             notes.append("Training never lowered the validation error; the initial model is kept.")
         elif epochs - best < self.patience:
-            notes.append(f"Validation error still fell after {best} epochs: raise model.epochs.")
+            limit = "model.epochs" if epochs >= self.epochs else "trainer.max_epochs"
+            notes.append(f"Validation error still fell after {best} epochs: raise {limit}.")
         return Fitted(
             name=name,
             model=None,
@@ -107,6 +111,10 @@ class NetworkFitter(_NeuralFitter):
     hidden: int = 16
     layers: int = 2
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_fields(self, "model", hidden=whole(1), layers=whole(0))
+
     def __call__(self, data: NetworkDataModule, session: Session) -> Fitted:
         network = GraphNetwork(data.graph, data.dim, self.context, self.hidden, self.layers)
         return self._result("network", self._train(network, data, session), 0.0)
@@ -119,6 +127,11 @@ class HybridFitter(NetworkFitter):
     lags: int | None = None
     bias: bool | None = None
     lam: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_lags_and_bias(self)
+        check_fields(self, "model", lam=optional(AMOUNT))
 
     def __call__(self, data: NetworkDataModule, session: Session) -> Fitted:
         train = data.moments("train", self.lags, self.bias)
@@ -149,6 +162,11 @@ class ContextFitter(_NeuralFitter):
     lags: int | None = None
     bias: bool | None = None
     lam: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_lags_and_bias(self)
+        check_fields(self, "model", lam=optional(AMOUNT))
 
     def __call__(self, data: NetworkDataModule, session: Session) -> Fitted:
         shape = data.new_model(self.lags, self.bias)

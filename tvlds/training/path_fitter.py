@@ -4,17 +4,43 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import lightning as L
-from lightning.pytorch.callbacks import ModelCheckpoint
 
 from tvlds.errors import InputError
-from tvlds.training.callbacks import HistoryReplay, PathProgressBar
+from tvlds.training.callbacks import HistoryReplay, PathCheckpoint, PathProgressBar
 from tvlds.training.datamodule import NetworkDataModule
-from tvlds.training.fitter import Fitted, Session
+from tvlds.training.fitter import Fitted, Session, check_lags_and_bias
 from tvlds.training.module import GraphLDSModule
+from tvlds.training.rules import (
+    AMOUNT,
+    FLAG,
+    SHARE,
+    check_fields,
+    either,
+    one_of,
+    one_or_more,
+    optional,
+    whole,
+)
+
+# Settings of gradient steps and of batches. An exact fit to the whole period has neither.
+_INAPPLICABLE = (
+    "accumulate_grad_batches",
+    "check_val_every_n_epoch",
+    "gradient_clip_algorithm",
+    "gradient_clip_val",
+    "limit_train_batches",
+    "limit_val_batches",
+    "overfit_batches",
+    "precision",
+    "val_check_interval",
+)
+_LAM = either(
+    one_or_more(AMOUNT), one_of("theory"), wanted="a number (0 or more), a list of such, or theory"
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +61,20 @@ class PathFitter:
     tol: float | None = None
     max_iter: int | None = None
 
+    def __post_init__(self) -> None:
+        check_lags_and_bias(self)
+        check_fields(
+            self,
+            "model",
+            penalty=one_of("tv", "laplacian", "group_lasso"),
+            lam=optional(_LAM),
+            theory_multiplier=AMOUNT,
+            num_lams=whole(1, 10_000),
+            early_stop=optional(FLAG),
+            tol=optional(SHARE),
+            max_iter=optional(whole(1)),
+        )
+
     def __call__(self, data: NetworkDataModule, session: Session) -> Fitted:
         data = copy.copy(data)
         data.lags = data.lags if self.lags is None else self.lags
@@ -48,28 +88,10 @@ class PathFitter:
             tol=self.tol,
             max_iter=self.max_iter,
         )
-        directory = session.checkpoints
-        # In this order, a kill between the two saves repeats the epoch and so loses no best.
-        callbacks: list[L.Callback] = [
-            HistoryReplay(),
-            *session.path_callbacks,
-            ModelCheckpoint(
-                directory, "best", "val_mse", save_weights_only=True, enable_version_counter=False
-            ),
-            ModelCheckpoint(directory, "last", enable_version_counter=False),
-        ]
-        if session.trainer_options.get("enable_progress_bar", True):
-            callbacks.append(PathProgressBar())
-        last = directory / "last.ckpt"
-        # A kill loses buffered events, so those of an earlier attempt are written again in full.
-        for events in Path(session.logger.log_dir).glob("events.out.tfevents.*"):
-            events.unlink()
-        # The whole period is one batch, so further processes would only repeat the work.
-        epochs = session.trainer_options.get("max_epochs", -1)
-        trainer = session.trainer(callbacks, max_epochs=epochs, devices=1, strategy="auto")
-        trainer.fit(module, data, ckpt_path=last if last.exists() else None, weights_only=True)
+        ignored = [key for key in session.trainer_options if key in _INAPPLICABLE]
+        options = {k: v for k, v in session.trainer_options.items() if k not in ignored}
+        _search(module, data, replace(session, trainer_options=options))
 
-        module.model.zero_grad()
         best = module.history[module.best_epoch]
         details = {"groups": best["groups"], "lams_tried": len(module.history)}
         return Fitted(
@@ -80,6 +102,9 @@ class PathFitter:
             best["kkt"],
             history=module.history,
             details={**details, "lams_planned": len(module.lams or ())},
+            notes=[
+                f"trainer.{key} does not apply to an exact fit, and is ignored." for key in ignored
+            ],
         )
 
     def _lams(self, data: NetworkDataModule) -> float | Sequence[float] | None:
@@ -90,3 +115,22 @@ class PathFitter:
         from tvlds.theory import theoretical_lam
 
         return theoretical_lam(data.moments("train"), data.graph, multiplier=self.theory_multiplier)
+
+
+def _search(module: GraphLDSModule, data: NetworkDataModule, session: Session) -> None:
+    """Walk the path, and leave last.ckpt to resume from and best.ckpt with the selected weights."""
+    last = session.checkpoints / "last.ckpt"
+    callbacks: list[L.Callback] = [HistoryReplay(), *session.path_callbacks, PathCheckpoint(last)]
+    if session.trainer_options.get("enable_progress_bar", True):
+        callbacks.append(PathProgressBar())
+    # A kill loses buffered events, so those of an earlier attempt are written again in full.
+    for events in Path(session.logger.log_dir).glob("events.out.tfevents.*"):
+        events.unlink()
+    # The whole period is one batch, so further processes would only repeat the work.
+    epochs = session.trainer_options.get("max_epochs", -1)
+    trainer = session.trainer(callbacks, max_epochs=epochs, devices=1, strategy="auto")
+    trainer.fit(module, data, ckpt_path=last if last.exists() else None)
+    if not module.history:
+        raise InputError("The trainer stopped before the first fit. Raise trainer.max_steps.")
+    module.model.zero_grad()
+    trainer.save_checkpoint(session.checkpoints / "best.ckpt", weights_only=True)

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from tvlds.cli.directory import claim
 from tvlds.errors import InputError
+from tvlds.pipeline.directory import claim
 
 
 def attempt(path, text, *, identity=None, overwrite=False, names=("model.pt",), stop=None):

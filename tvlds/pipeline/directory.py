@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +32,7 @@ OUTPUTS = (
     "report.html",
     "tensorboard",
 )
+FILE_KEYS = ("path", "stations", "edges", "adjacency")
 _STATE = ".state.json"
 _LOCK = ".tvlds.lock"
 
@@ -42,30 +43,33 @@ class RunDirectory:
 
     path: Path
     overwrite: bool
+    argument: str = "output_dir"  # what messages call `path`
 
     @property
     def work(self) -> Path:
         return self.path / "unfinished"
 
     @contextmanager
-    def attempt(self, identity: dict[str, Any]) -> Iterator[bool]:
+    def attempt(self, identity: dict[str, Any], resumable: bool = True) -> Iterator[bool]:
         """Prepare `work`, yield whether it holds progress of the same run, and publish it.
 
         Args:
             identity: everything that the fit depends on, as flat JSON values.
+            resumable: whether what an interrupted attempt leaves is worth keeping.
         """
         state = self._state()
         earlier = state.get("identity", {})
-        if earlier != identity:
+        # A setting that only one of the two has is new in this version, or follows from another.
+        keys = sorted(key for key in earlier if identity.get(key, earlier[key]) != earlier[key])
+        if keys or not earlier:
             if self._has_progress() and state["status"] == "running" and not self.overwrite:
-                keys = sorted(k for k in earlier | identity if earlier.get(k) != identity.get(k))
                 raise InputError(
                     f"{self.path} holds an interrupted run that differs in {', '.join(keys)}. "
-                    "Repeat its command to resume it, choose another output_dir, or add "
+                    f"Repeat its command to resume it, choose another {self.argument}, or add "
                     "overwrite=true."
                 )
             _remove(self.work)
-        self._set_state(identity=identity, status="running")
+        self._set_state(identity=identity, status="running" if resumable else "failed")
         for leftover in self.work.rglob(".*.partial*"):
             leftover.unlink()
         try:
@@ -96,18 +100,18 @@ class RunDirectory:
         # Without a state, `work` is a folder of the user's, or ours killed while still empty.
         entries = self.work.iterdir() if self.work.exists() and not self._state() else ()
         if any(".partial" not in entry.name for entry in entries):
-            raise InputError(f"{self.work} is in the way. Choose another output_dir.")
+            raise InputError(f"{self.work} is in the way. Choose another {self.argument}.")
         taken = self._present(self.path)
         for name in taken:
             if any(each.resolve().is_relative_to((self.path / name).resolve()) for each in inputs):
                 raise InputError(
                     f"The run would replace its own input, {self.path / name}. "
-                    "Choose another output_dir."
+                    f"Choose another {self.argument}."
                 )
         if taken and not self.overwrite:
             content = "an earlier run" if METRICS in taken else ", ".join(taken)
             raise InputError(
-                f"{self.path} already holds {content}. Choose another output_dir, or add "
+                f"{self.path} already holds {content}. Choose another {self.argument}, or add "
                 "overwrite=true to replace it."
             )
 
@@ -131,18 +135,20 @@ class RunDirectory:
 
 
 @contextmanager
-def claim(path: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> Iterator[RunDirectory]:
+def claim(
+    path: Path, overwrite: bool, inputs: Sequence[Path] = (), argument: str = "output_dir"
+) -> Iterator[RunDirectory]:
     """Hold `path` for one run. Refuses if anything there would be lost unasked."""
     if path.exists() and not path.is_dir():
-        raise InputError(f"output_dir is {path}, which is a file. Name a directory.")
+        raise InputError(f"{argument} is {path}, which is a file. Name a directory.")
     created = [each for each in (path, *path.parents) if not each.exists()]
     path.mkdir(parents=True, exist_ok=True)
     lock = FileLock(path / _LOCK)
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(f"Another run is writing to {path}. Choose another output_dir.") from None
-    directory = RunDirectory(path, overwrite)
+        raise InputError(f"Another run is writing to {path}. Choose another {argument}.") from None
+    directory = RunDirectory(path, overwrite, argument)
     try:
         if directory._state().get("status") == "publishing":
             directory._move()
@@ -155,6 +161,13 @@ def claim(path: Path, overwrite: bool, inputs: Sequence[Path] = ()) -> Iterator[
         with suppress(OSError):  # a run that wrote nothing leaves no empty directories
             for each in created:
                 each.rmdir()
+
+
+def input_files(config: Mapping[str, Any]) -> list[Path]:
+    """The paths that the run reads, as the user gave them."""
+    given = [config["data"].get(key) for key in FILE_KEYS]
+    lists = [value if isinstance(value, list) else [value] for value in given if value is not None]
+    return [Path(name).expanduser() for names in lists for name in names]
 
 
 def _remove(path: Path) -> None:

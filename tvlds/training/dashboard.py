@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,16 @@ class RunLogger(TensorBoardLogger):
 
     def log_summary(self, settings: dict[str, Any], metrics: dict[str, float]) -> None:
         super().log_hyperparams(settings, metrics)
+
+
+@contextmanager
+def run_logger(work: Path, name: str) -> Iterator[RunLogger]:
+    """A logger that writes to `work/tensorboard/name`, and is closed at the end."""
+    logger = RunLogger(work / "tensorboard", name="", version=name, default_hp_metric=False)
+    try:
+        yield logger
+    finally:
+        logger.finalize("success")
 
 
 def log_pictures(logger: TensorBoardLogger, fitted: Fitted, data: NetworkDataModule) -> None:

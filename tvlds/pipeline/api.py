@@ -1,0 +1,180 @@
+"""`tvlds.train`: the main job in one call."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from torch_geometric.data import Data
+
+from tvlds.errors import InputError, warn
+from tvlds.pipeline.directory import FILE_KEYS, claim, input_files
+from tvlds.pipeline.job import Job, read_logs
+from tvlds.pipeline.results import plain
+from tvlds.pipeline.run import Run
+from tvlds.pipeline.settings import (
+    ForecastSettings,
+    RegimeSettings,
+    Settings,
+    SplitSettings,
+    TransformSettings,
+)
+from tvlds.reading.network import network_data
+from tvlds.reading.table import read_table
+from tvlds.training.auto_fitter import AutoFitter, TuneFitter
+from tvlds.training.fitter import Fitter
+from tvlds.training.neural_fitters import ContextFitter, HybridFitter, NetworkFitter
+from tvlds.training.path_fitter import PathFitter
+from tvlds.training.rules import FLAG, check_keys, one_of
+
+File = str | os.PathLike[str]
+
+MODELS: dict[str, type[Fitter]] = {
+    "auto": AutoFitter,
+    "tune": TuneFitter,
+    "lds": PathFitter,
+    "hybrid": HybridFitter,
+    "network": NetworkFitter,
+    "context": ContextFitter,
+}
+_TRAINER = {"accelerator": "cpu", "devices": 1, "enable_progress_bar": False, "max_epochs": -1}
+
+
+def train(
+    data: Data | pd.DataFrame | File | Sequence[pd.DataFrame | File],
+    steps: int = 7,
+    *,
+    level: float = 0.9,
+    model: str | Fitter = "auto",
+    lags: int | None = None,
+    bias: bool | None = None,
+    split: SplitSettings | Mapping[str, float | None] | None = None,
+    transform: TransformSettings | Mapping[str, str | bool] | None = None,
+    regimes: RegimeSettings | Mapping[str, float | None] | None = None,
+    trainer: Mapping[str, object] | None = None,
+    seed: int = 0,
+    output_dir: File | None = None,
+    overwrite: bool = False,
+    **reading: object,
+) -> Run:
+    """Fit a model, test it against baselines, forecast and find the regimes, as `train.py` does.
+
+    No file is left unless you give `output_dir` or call `Run.save`.
+
+    Args:
+        data: what `read_table` returns, or anything that it reads.
+        steps: time steps to forecast and to test on.
+        level: the probability that an interval holds its observation.
+        model: "auto", "lds" (the paper's estimator), "tune", "hybrid", "network" or "context".
+            For its other settings pass the fitter, such as `tvlds.training.PathFitter(lam=0.02)`.
+        lags: past states per prediction. None leaves them to the model.
+        bias: whether the model has a constant term. None leaves it to the model.
+        split: the sizes of the training, validation and test periods.
+        transform: the change of units. EPA files are fitted on logarithms by default.
+        regimes: the bootstrap's replicates, and the tolerance within a regime.
+        trainer: arguments of `lightning.Trainer`.
+        seed: for the bootstrap and the neural models.
+        output_dir: work in this folder and save the run there. TensorBoard can follow the run,
+            and the same call resumes it after an interruption.
+        overwrite: replace an earlier run in `output_dir`.
+        reading: keywords of `read_table`, such as `stations`.
+
+    Returns:
+        The `Run`, with `forecast`, `metrics`, `forecaster`, `notes` and `save`.
+
+    Raises:
+        InputError: for a mistyped setting, before any work, or for data that cannot be used.
+        ConvergenceError: if a fit does not reach its tolerance.
+
+    Warns:
+        UserWarning: once for each note on the fit and the forecast.
+
+    Example:
+        >>> import tvlds
+        >>> run = tvlds.train(tvlds.sample_data(), steps=3, regimes={"replicates": 0})
+        >>> list(run.forecast.columns)
+        ['node', 'time', 'variable', 'mean', 'lower', 'upper']
+        >>> errors = run.metrics["test_mse"]
+        >>> errors["auto"] < errors["persistence"]
+        True
+    """
+    _check_reading(data, reading)
+    FLAG.check("overwrite", overwrite)
+    if not isinstance(trainer, Mapping | None):
+        raise InputError(f"trainer must be a dict, not {trainer!r}.")
+    settings = Settings(
+        _fitter(model, lags=lags, bias=bias),
+        SplitSettings.of(split),
+        TransformSettings.of(transform),
+        ForecastSettings(steps, level),
+        RegimeSettings.of(regimes),
+        {**_TRAINER, **(trainer or {})},
+        seed,
+    )
+    config = {"output_dir": output_dir, "overwrite": False, **_source(data, reading)}
+    with ExitStack() as stack:
+        directory = None
+        if output_dir is not None:
+            path = Path(output_dir).expanduser()
+            directory = stack.enter_context(claim(path, overwrite, input_files(config)))
+        network = _labelled(data) if isinstance(data, Data) else read_table(data, **reading)
+        if getattr(network, "source", None) == "epa":
+            settings = replace(settings, transform=TransformSettings.of(transform, log=True))
+        job = Job(network, settings, plain(config | settings.as_config()))
+        if directory is None:
+            run = Run(*job.run())
+        else:
+            run = Run(job.run_in(directory), read_logs(directory.path))
+    for note in run.notes:
+        if note not in network.notes:
+            warn(note)
+    return run
+
+
+def _fitter(model: str | Fitter, **options: object) -> Fitter:
+    """The fitter that `model` names or is, with those `options` that are not None."""
+    if isinstance(model, type) or not callable(model):
+        one_of(*MODELS).check("model", model)
+        model = MODELS[str(model)]()
+    options = {key: value for key, value in options.items() if value is not None}
+    known = [each.name for each in fields(model)] if is_dataclass(model) else []
+    if unknown := [key for key in options if key not in known]:
+        raise InputError(f"{type(model).__name__} has no setting {unknown[0]}. Leave it out.")
+    return replace(model, **options) if options else model  # type: ignore[type-var]
+
+
+def _check_reading(data: object, reading: Mapping[str, object]) -> None:
+    keywords = [*inspect.signature(train).parameters, *inspect.signature(read_table).parameters]
+    check_keys(reading, [key for key in keywords if key not in ("data", "path", "reading")])
+    if reading and isinstance(data, Data):
+        raise InputError(
+            f"{next(iter(reading))} is a keyword of read_table, but the data is read already. "
+            "Pass it to read_table."
+        )
+
+
+def _source(data: object, reading: Mapping[str, object]) -> dict[str, Any]:
+    """The `data` and `graph` groups of config.yaml. What is not a file is left to be given."""
+    options = {"kind": "table", "path": data, **reading}
+    for key in FILE_KEYS:
+        value = options.get(key)
+        names = value if isinstance(value, list | tuple) else [value]
+        if value is not None and not all(isinstance(name, str | os.PathLike) for name in names):
+            options[key] = "???"
+    options.pop("graph", None)
+    return plain({"graph": {"kind": "auto", "k": options.pop("neighbors", 5)}, "data": options})
+
+
+def _labelled(data: Data) -> Data:
+    """`data` with the labels that a reader gives; a plain PyG `Data` gets numbered ones."""
+    if all(key in data for key in ("node_ids", "times", "variables", "notes", "spherical")):
+        return data
+    if data.x is None:
+        raise InputError("data.x must hold the series, [nodes, time, variables].")
+    return network_data(**{key: value for key, value in data if key != "num_nodes"})
