@@ -67,9 +67,8 @@ def test_what_cannot_be_trusted_is_said():
         "Unstable dynamics at S03 (spectral radius up to 1.020)",
         "2 complete steps in a row at S01: the coefficients there come from the neighbours",
         "nor a neighbour with data at S11",
-        "last time step at S01, S02, S11",
+        "last time step at S01, S11 (none since 2020-01-01); S02 (last value 2020-01-29)",
         "assume Gaussian noise",
-        "intervals for dust",
         "linear part",
     ):
         assert phrase in text

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tvlds.forecasting.filtering import Filter, Systems
+from tvlds.forecasting.recursive.filtering import Filter, Systems
 
 
 def random_system(random, dim, lags):

@@ -7,7 +7,8 @@ from toy_stations import column, fitted, part, stations, until
 
 import tvlds
 from tvlds.errors import InputError
-from tvlds.forecasting import Forecaster, Recipe, engine
+from tvlds.forecasting import Forecaster, Recipe
+from tvlds.forecasting.recursive import engine
 from tvlds.forecasting.running import align
 
 DATA = stations()
@@ -80,7 +81,8 @@ def test_a_forecast_from_the_past_sees_nothing_later(forecaster):
 def test_a_missing_last_value_makes_it_a_two_step_forecast(forecaster):
     fresh = part(DATA)
     fresh.x[0, -1] = torch.nan
-    stale, complete = (forecaster.predict(each).iloc[0] for each in (fresh, DATA))
+    with pytest.warns(UserWarning, match=r"at S00 \(last value 2020-07-17\)"):
+        stale, complete = (forecaster.predict(each).iloc[0] for each in (fresh, DATA))
     two_steps = forecaster.predict(until(DATA, 199), 2).iloc[2]
     assert stale["mean"] == pytest.approx(two_steps["mean"], rel=1e-12)
     assert stale.upper - stale.lower > complete.upper - complete.lower
@@ -101,8 +103,8 @@ def test_a_node_without_history_takes_after_its_neighbours():
 def test_a_new_node_with_coordinates_takes_after_its_neighbours(forecaster):
     places = [[7.9, 51.0], [11.1, 51.0]]
     fresh = part(DATA, [4, 7], node_ids=["west", "east"], pos=places, spherical=True)
-    grown, _ = align(forecaster, fresh)
-    assert grown.node_ids[12:] == ["east", "west"]
+    network, grown, _ = align(forecaster.network, forecaster.state, fresh)
+    assert network.node_ids[12:] == ["east", "west"]
     assert grown.model.A[12, 0, 0] < 0.3 and grown.model.A[13, 0, 0] > 0.6
     table = forecaster.predict(fresh)
     assert list(table.node.unique()) == ["east", "west"]

@@ -50,18 +50,17 @@ def test_a_float32_model_without_coordinates_or_dates_survives(tmp_path):
 
 
 def test_torch_opens_it_with_weights_only_and_saving_is_repeatable(path):
-    assert torch.load(path, weights_only=True)["format_version"] == 1
+    assert torch.load(path, weights_only=True)["format_version"] == 2
     before = path.read_bytes()
     fitted(DATA, 40, slice(40, 60), bias=True).save(path)
     assert path.read_bytes() == before
 
 
 def test_a_failed_save_keeps_the_earlier_file(original, path):
-    from dataclasses import replace
-
     before = path.read_bytes()
     with pytest.raises(InputError, match="plain values"):
-        replace(original, recipe=Recipe(0.1, "tuned", {"hook": print})).save(path)
+        recipe = Recipe(0.1, "tuned", {"hook": print})
+        Forecaster(original.network, original.state.replace(recipe=recipe)).save(path)
     assert path.read_bytes() == before and os.listdir(path.parent) == ["model.pt"]
 
 
@@ -123,7 +122,7 @@ def test_loading_runs_no_code(path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 2}, "format 2.*upgrade"),
+        ({"format_version": 3}, "format 3.*upgrade"),
         ({"format_version": "one"}, "damaged"),
         ({"noise": torch.ones(3)}, "noise has shape"),
         ({"level": torch.full((12, 2), torch.nan)}, "level is not finite"),

@@ -7,7 +7,7 @@ from toy_stations import fitted, part, stations, until
 import tvlds
 from tvlds.errors import InputError
 from tvlds.forecasting import Forecaster, Recipe
-from tvlds.forecasting import forecaster as module
+from tvlds.forecasting.recursive import building
 from tvlds.hybrid import Hybrid
 
 DATA = stations(gaps=0.05)
@@ -16,7 +16,7 @@ DATA = stations(gaps=0.05)
 @pytest.fixture(autouse=True)
 def short_memory(monkeypatch):
     """So that the saved history is only the end of the data, as it is for real series."""
-    monkeypatch.setattr(module, "MEMORY", 30)
+    monkeypatch.setattr(building, "MEMORY", 30)
 
 
 def assert_is_refit(updated, x):

@@ -11,6 +11,9 @@ from torch import Tensor
 from tvlds.errors import InputError
 
 CENTERS = ("node", "global", "none")
+# A series whose size differs from the median node's by this factor gets a scale of its own.
+OWN_SCALE_RATIO = 20.0
+FEWEST_VALUES = 5  # to call a series small
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +27,13 @@ class Transform:
         offset: [nodes, dim]
         scale: [dim]. Shared by all nodes, so that neighbours' coefficients stay comparable.
         log: whether g(x) = sign(x) log(1 + |x|), which also takes zero and negative readings.
+        node_scale: a further factor of the scale, [nodes, dim]; None if it is 1 everywhere.
     """
 
     offset: Tensor
     scale: Tensor
     log: bool = False
+    node_scale: Tensor | None = None
 
     @classmethod
     def identity(cls, num_nodes: int, dim: int) -> Transform:
@@ -46,7 +51,8 @@ class Transform:
             train: [nodes, time, dim], NaN where missing.
             center: subtract each node's own mean ("node"), the mean over all nodes ("global")
                 or nothing ("none"). A node without data takes the mean over all nodes.
-            scale: divide each variable by its root mean square after centring.
+            scale: divide each variable by its root mean square after centring. A node that is
+                20 times larger or smaller than the median node is divided by its own.
             log: take the signed logarithm first.
         """
         if center not in CENTERS:
@@ -62,17 +68,26 @@ class Transform:
             overall = values.nanmean(dim=(0, 1)).nan_to_num().expand(num_nodes, dim)
             own = values.nanmean(dim=1) if center == "node" else overall
             offset = torch.where(own.isnan(), overall, own)
-        spread = transform.scale
-        if scale:
-            spread = (values - offset[:, None]).square_().nanmean(dim=(0, 1)).sqrt()
-            # Centring a constant variable leaves rounding error, which must not be blown up.
-            varies = spread > 1e-12 * offset.abs().amax(dim=0)
-            spread = torch.where(varies, spread, 1.0)
-        return cls(offset, spread, log)
+        if not scale:
+            return replace(transform, offset=offset)
+        squares = (values - offset[:, None]).square_()
+        size = squares.nanmean(dim=1).sqrt()
+        far = _far_from_the_median(size, offset, (~squares.isnan()).sum(dim=1))
+        spread = squares.masked_fill_(far[:, None], torch.nan).nanmean(dim=(0, 1)).sqrt()
+        # Centring a constant variable leaves rounding error, which must not be blown up.
+        varies = spread > 1e-12 * offset.masked_fill(far, 0).abs().amax(dim=0)
+        spread = torch.where(varies, spread, 1.0)
+        return cls(offset, spread, log, torch.where(far, size / spread, 1.0) if far.any() else None)
+
+    @property
+    def scales(self) -> Tensor:
+        """What each series is divided by, [nodes, dim]."""
+        shared = self.scale.expand_as(self.offset)
+        return shared if self.node_scale is None else shared * self.node_scale
 
     @property
     def is_identity(self) -> bool:
-        return not (self.log or self.offset.any() or (self.scale != 1).any())
+        return not (self.log or self.offset.any() or (self.scales != 1).any())
 
     def __call__(self, x: Tensor) -> Tensor:
         """Map [..., nodes, time, dim] to the model's units. The identity returns `x` itself."""
@@ -80,19 +95,28 @@ class Transform:
             return x
         if self.log:
             x = x.sign() * x.abs().log1p()
-        return (x - self.offset.to(x)[:, None]).div_(self.scale.to(x))
+        return (x - self.offset.to(x)[:, None]).div_(self.scales.to(x)[:, None])
 
     def inverse(self, y: Tensor) -> Tensor:
         """Map [..., nodes, time, dim] back to the user's units."""
         if self.is_identity:
             return y
-        x = torch.addcmul(self.offset.to(y)[:, None], y, self.scale.to(y))
+        x = torch.addcmul(self.offset.to(y)[:, None], y, self.scales.to(y)[:, None])
         return x.sign() * x.abs().expm1() if self.log else x
 
     def select(self, nodes: Tensor | slice) -> Transform:
         """The transform of some of the nodes, in the given order."""
-        return replace(self, offset=self.offset[nodes])
+        own = None if self.node_scale is None else self.node_scale[nodes]
+        return replace(self, offset=self.offset[nodes], node_scale=own)
 
     def state_dict(self) -> dict[str, Any]:
         """Tensors and plain values from which `Transform(**state)` rebuilds the transform."""
-        return {"offset": self.offset, "scale": self.scale, "log": self.log}
+        own = {} if self.node_scale is None else {"node_scale": self.node_scale}
+        return {"offset": self.offset, "scale": self.scale, "log": self.log, **own}
+
+
+def _far_from_the_median(size: Tensor, offset: Tensor, count: Tensor) -> Tensor:
+    """The series, [nodes, dim], whose root mean square `size` is unlike the median node's."""
+    size = torch.where(size > 1e-12 * offset.abs(), size, torch.nan)
+    ratio = size / size.nanmedian(dim=0).values
+    return (ratio > OWN_SCALE_RATIO) | (ratio < 1 / OWN_SCALE_RATIO) & (count >= FEWEST_VALUES)

@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from tvlds.arguments import as_count
-from tvlds.errors import InputError
-from tvlds.forecasting.engine import Engine
-from tvlds.forecasting.estimation import sum_transitions
-from tvlds.forecasting.observations import Observations, warn
-from tvlds.forecasting.running import running_nodes
-from tvlds.forecasting.tables import long_table
-from tvlds.forecasting.updating import coefficients, with_coefficients
+from tvlds.errors import InputError, warn
+from tvlds.forecasting.intervals import interval_levels
+from tvlds.forecasting.observations import Network, Observations
+from tvlds.forecasting.running import own_bands
+from tvlds.forecasting.state import State
+from tvlds.forecasting.tables import band_columns, long_table
 
-if TYPE_CHECKING:
-    from tvlds.forecasting.forecaster import Forecaster
-
-_SUMS = 7
+MOST_KEPT_FORECASTS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +25,7 @@ class Backtest:
 
     Both tables have the columns `count` (forecasts whose outcome was observed), `rmse`, `mae`,
     `bias` (forecast minus outcome), `persistence_rmse` (of the last value seen), `coverage` and
-    `width` (of the intervals).
+    `width` (of the intervals; with several levels `coverage_90` and so on).
 
     Attributes:
         by_horizon: one row per horizon and variable
@@ -40,25 +35,39 @@ class Backtest:
 
     by_horizon: pd.DataFrame
     by_node: pd.DataFrame
-    level: float
+    level: float | list[float]
     origins: int
+    _forecasts: pd.DataFrame | None = field(default=None, repr=False)
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """One row per forecast: node, cutoff, horizon, time, variable, observed, mean and bounds.
+
+        `cutoff` is the last time that the forecast saw.
+
+        Raises:
+            InputError: if the backtest was too large to keep them
+        """
+        if self._forecasts is None:
+            raise InputError(
+                f"Only Forecaster.backtest keeps its forecasts, and at most {MOST_KEPT_FORECASTS:,} "
+                "of them. Give it fewer nodes or steps, or a larger every=."
+            )
+        return self._forecasts
 
 
-def first_step(forecaster: Forecaster, fresh: Observations, start: Any) -> int:
+def first_step(network: Network, state: State, fresh: Observations, start: object) -> int:
     """The position of the first step to forecast."""
-    timeline = forecaster.network.timeline
-    unseen = max(forecaster.fitted.stop, forecaster.calibrated.stop)
+    unseen = max(state.fitted.stop, state.calibrated.stop)
     if start is None:
-        first = max(unseen, fresh.start + (fresh.start != forecaster.history.stop))
+        first = max(unseen, fresh.start + (fresh.start != state.history.stop))
     else:
-        first = timeline.position(start)
-    if not max(fresh.start, min(fresh.start, forecaster.history.start) + 1) <= first < fresh.stop:
-        begins, ends, asked = (
-            timeline.times(at, at + 1)[0] for at in (fresh.start, fresh.stop - 1, first)
-        )
+        first = network.timeline.position(start)
+    if not max(fresh.start, min(fresh.start, state.history.start) + 1) <= first < fresh.stop:
         raise InputError(
-            f"The data runs from {begins} to {ends}, which leaves nothing to forecast from {asked} "
-            "on. Give later data, or a start inside it."
+            f"The data runs from {network.time(fresh.start)} to {network.time(fresh.stop - 1)}, "
+            f"which leaves nothing to forecast from {network.time(first)} on. Give later data, or "
+            "a start inside it."
         )
     if first < unseen:
         warn("The backtest includes data the model was fitted or calibrated on, which flatters it.")
@@ -66,94 +75,110 @@ def first_step(forecaster: Forecaster, fresh: Observations, start: Any) -> int:
 
 
 def backtest(
-    forecaster: Forecaster,
+    network: Network,
+    state: State,
     fresh: Observations,
     period: range,
     steps: int,
-    level: float,
+    level: float | Sequence[float],
     every: int = 1,
     refit_every: int | None = None,
+    keep_forecasts: bool = False,
 ) -> Backtest:
     """Score the forecasts of the positions in `period` that are made from origins inside it."""
-    steps = min(as_count(steps, "steps"), len(period))
-    nodes, engine = running_nodes(forecaster, fresh, steps)
-    multipliers = engine.calibration.multipliers(level, steps)
-    start = max(period.start - engine.memory, min(fresh.start, forecaster.history.start))
-    x = forecaster.history.continued(fresh, nodes, start, period.stop)
-    origins = range(period.start - start, len(x[0]), as_count(every, "every"))
-    stages: Iterable[tuple[Engine, range]] = [(engine, origins)]
+    steps, levels = min(as_count(steps, "steps"), len(period)), interval_levels(level)
+    origins, nodes = (
+        range(period.start, period.stop, as_count(every, "every")),
+        np.sort(fresh.nodes),
+    )
+    stages: Iterable[tuple[State, range]] = [(state, origins)]
     if refit_every is not None:
-        stages = _refits(forecaster, fresh, nodes, origins, start, refit_every)
+        stages = _refits(state, fresh, origins, as_count(refit_every, "refit_every"))
+    start = max(period.start - state.memory, min(fresh.start, state.history.start))
+    x = state.history.merged_with(fresh, nodes, start, period.stop)
 
-    dim = x.shape[-1]
-    by_horizon, by_node = np.zeros((_SUMS, steps, dim)), np.zeros((_SUMS, len(nodes), dim))
-    last = engine.user_level()
+    dim, sums = x.shape[-1], 5 + 2 * len(levels)
+    by_horizon, by_node = np.zeros((sums, steps, dim)), np.zeros((sums, len(nodes), dim))
+    shape = len(nodes), len(origins), steps, dim
+    keep_forecasts &= bool(np.prod(shape, dtype=float) <= MOST_KEPT_FORECASTS)
+    kept = np.full((2 + 2 * len(levels), *shape), np.nan) if keep_forecasts else None
+    last = state.long_run_mean()[nodes]
     for stage, its_origins in stages:
-        for forecast in stage.run(x, its_origins, steps):
-            rows, origin = forecast.rows, forecast.origin
-            since = 0 if origin == origins[0] else origin - every
-            for seen in x[rows, since:origin].swapaxes(0, 1):
-                np.copyto(last[rows], seen, where=~np.isnan(seen))
-            observed = x[rows, origin : origin + steps]
+        for rows, bands in own_bands(stage, fresh, its_origins, steps, list(levels.values())):
+            now = bands.origin - start
+            since = 0 if bands.origin == origins[0] else now - every
+            for seen in x[rows, since:now].swapaxes(0, 1):
+                last[rows] = np.where(np.isnan(seen), last[rows], seen)
+            observed = x[rows, now : now + steps]
             ahead = observed.shape[1]
-            terms = _terms(stage.bands(forecast, multipliers)[:, :, :ahead], observed, last[rows])
+            terms = _terms(bands.values[:, :, :ahead], observed, last[rows])
             by_horizon[:, :ahead] += terms.sum(axis=1)
             by_node[:, rows] += terms.sum(axis=2)
+            if kept is not None:
+                place = kept[:, :, origins.index(bands.origin)]
+                place[0, rows, :ahead], place[1:, rows] = observed, bands.values
 
-    variables, names = forecaster.variables, pd.Index(forecaster.node_ids)[nodes]
+    variables, names = network.variables, pd.Index(network.node_ids)[nodes]
+    horizons = range(1, steps + 1)
     return Backtest(
-        long_table({"horizon": range(1, steps + 1), "variable": variables}, **_scores(by_horizon)),
-        long_table({"node": names, "variable": variables}, **_scores(by_node)),
-        level,
+        long_table({"horizon": horizons, "variable": variables}, **_scores(by_horizon, levels)),
+        long_table({"node": names, "variable": variables}, **_scores(by_node, levels)),
+        float(levels[""]) if "" in levels else list(levels.values()),
         len(origins),
+        None if kept is None else _forecast_rows(network, names, origins, kept, levels),
     )
 
 
 def _refits(
-    forecaster: Forecaster,
-    fresh: Observations,
-    nodes: np.ndarray,
-    origins: range,
-    start: int,
-    refit_every: int,
-) -> Iterator[tuple[Engine, range]]:
-    """For each run of origins, an engine fitted on all of `fresh` before the first of them."""
-    model, moments = forecaster.model, None
-    coef, done = coefficients(model), fresh.start
-    for first in range(0, len(origins), as_count(refit_every, "refit_every")):
-        stop = start + origins[first]
-        added = np.full((model.num_nodes, stop - done + model.lags, model.dim), np.nan)
-        fresh.paste(added, forecaster.history.nodes, done - model.lags, done - model.lags)
-        if stop - fresh.start <= model.lags:
+    state: State, fresh: Observations, origins: range, size: int
+) -> Iterator[tuple[State, range]]:
+    """For each run of `size` origins, a state fitted on all of `fresh` before the first of them."""
+    for first in range(0, len(origins), size):
+        past = fresh.before(origins[first])
+        if len(past.positions) < 3:
             raise InputError(
                 "refit_every fits on the data before each origin, but the first has too little. "
                 "Give the training data too, or a later start."
             )
-        part = sum_transitions(model, forecaster.transform, added)
-        moments, done = part if moments is None else moments + part, stop
-        coef = forecaster.recipe.refit(moments, model.graph, coef)
-        engine = forecaster.engine.with_model(with_coefficients(model, coef)).take(nodes)
-        yield engine, origins[first : first + refit_every]
+        state = state.refitted(past)
+        yield state, origins[first : first + size]
 
 
 def _terms(bands: np.ndarray, observed: np.ndarray, last: np.ndarray) -> np.ndarray:
-    mean, lower, upper = bands
-    error = mean - observed
-    covered = (lower <= observed) & (observed <= upper)
-    naive = (last[:, None] - observed) ** 2
-    terms = [np.ones_like(error), error**2, np.abs(error), error, naive, covered, upper - lower]
+    error = bands[0] - observed
+    terms = [np.ones_like(error), error**2, np.abs(error), error, (last[:, None] - observed) ** 2]
+    for lower, upper in zip(bands[1::2], bands[2::2], strict=True):
+        terms += [(lower <= observed) & (observed <= upper), upper - lower]
     return np.where(np.isnan(observed), 0, np.stack(terms))
 
 
-def _scores(sums: np.ndarray) -> dict[str, np.ndarray]:
+def _scores(sums: np.ndarray, suffixes: Iterable[str]) -> dict[str, np.ndarray]:
     count = sums[0]
-    squared, absolute, bias, naive, coverage, width = sums[1:] / np.where(count > 0, count, np.nan)
+    squared, absolute, bias, naive, *intervals = sums[1:] / np.where(count > 0, count, np.nan)
+    names = [name + suffix for suffix in suffixes for name in ("coverage", "width")]
     return {
         "count": count.astype(np.int64),
         "rmse": np.sqrt(squared),
         "mae": absolute,
         "bias": bias,
         "persistence_rmse": np.sqrt(naive),
-        "coverage": coverage,
-        "width": width,
+        **dict(zip(names, intervals, strict=True)),
     }
+
+
+def _forecast_rows(
+    network: Network, names: pd.Index, origins: range, kept: np.ndarray, suffixes: Iterable[str]
+) -> pd.DataFrame:
+    """`kept` is the outcomes, then the bands: [columns, nodes, origins, steps, dim]."""
+    steps, first = kept.shape[3], origins[0] - 1
+    axes = {
+        "node": names,
+        "cutoff": [origin - 1 - first for origin in origins],
+        "horizon": range(1, steps + 1),
+        "variable": network.variables,
+    }
+    table = long_table(axes, observed=kept[0], **band_columns(kept[1:], suffixes))
+    table = table[table["cutoff"] + table["horizon"] < origins.stop - first].reset_index(drop=True)
+    times = network.timeline.times(first, origins[-1] + steps)
+    table.insert(3, "time", times.take(table["cutoff"] + table["horizon"]))
+    return table.assign(cutoff=times.take(table["cutoff"])).astype({"node": str, "variable": str})

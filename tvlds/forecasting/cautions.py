@@ -1,75 +1,48 @@
-"""What the user should know before trusting a model's answers."""
+"""Sentences that the user should read before trusting a forecast, for any kind of model."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from tvlds.errors import format_names
 from tvlds.forecasting.backtesting import Backtest
-from tvlds.forecasting.forecaster import Forecaster
-from tvlds.forecasting.intervals import FEWEST_ERRORS
-from tvlds.forecasting.observations import some
+from tvlds.forecasting.observations import Network, Observations
+from tvlds.forecasting.state import State
+from tvlds.reading.wording import count, setting
 
 FEWEST_OUTCOMES = 100
 SHORTFALL = 0.1
 
 
-def cautions(
-    forecaster: Forecaster, radius: np.ndarray, bands: np.ndarray, x: np.ndarray
+def forecast_cautions(
+    network: Network, state: State, fresh: Observations, steps: int = 0
 ) -> list[str]:
-    """Sentences on unstable systems, missing history and doubtful intervals; `x` is the data."""
+    """What to say about a forecast of `steps` steps from the end of `fresh`."""
+    notes = _stale_nodes(network, state, fresh) + _unknown_inputs(network, state, fresh, steps)
+    return notes + state.cautions(network, fresh)
 
-    def named(mask: np.ndarray) -> str:
-        nodes = np.flatnonzero(mask)
-        return some([forecaster.node_ids[node] for node in nodes[:5]], len(nodes))
 
-    notes = []
-    if (radius >= 1).any():
-        notes.append(
-            f"Unstable dynamics at {named(radius >= 1)} (spectral radius up to "
-            f"{radius.max():.3f}): a shock never dies out, so distrust long forecasts there. "
-            "A trend in the data can cause this."
-        )
-    empty = forecaster.moments.count.numpy() == 0
-    _, component = forecaster.model.graph.components()
-    alone = np.bincount(component, ~empty)[component] == 0
-    if (empty & ~alone).any():
-        notes.append(
-            f"No {forecaster.model.lags + 1} complete steps in a row at {named(empty & ~alone)}: "
-            "the coefficients there come from the neighbours."
-        )
-    if alone.any():
-        notes.append(
-            f"Neither data nor a neighbour with data at {named(alone)}: "
-            "the coefficients there mean nothing. Add an edge to a node with data."
-        )
-    stale = np.isnan(forecaster.history.x[:, -1]).all(axis=1)
-    if stale.any():
-        notes.append(
-            f"No value at the last time step at {named(stale)}: forecasts there start from "
-            "older values or from the long-run level, with wider intervals."
-        )
-    if (forecaster.engine.calibration.count < FEWEST_ERRORS).any():
-        notes.append(
-            f"Fewer than {FEWEST_ERRORS} held-out errors to calibrate on, so the intervals assume "
-            "Gaussian noise and may be too narrow."
-        )
-    impossible = (np.fmin.reduce(x, axis=(0, 1)) >= 0) & (bands[1] < 0).any(axis=(0, 1))
-    if impossible.any() and not forecaster.transform.log:
-        names = some(
-            [name for name, hit in zip(forecaster.variables, impossible, strict=True) if hit]
-        )
-        notes.append(
-            f"Some intervals for {names} reach below zero, which the data never does. If it "
-            "cannot, read those bounds as zero, or fit with transform.log=true."
-        )
-    if forecaster.recipe.penalty == "neural" and forecaster.engine.network is None:
-        notes.append("The saved model and its forecasts are the linear part of the network alone.")
-    return notes
+def overrunning_variables(network: Network, history: Observations) -> list[str]:
+    """A sentence if some variables go on after the others end, as known inputs do."""
+    observed = ~np.isnan(history.x).all(axis=0)
+    ends = np.where(observed.any(axis=0), len(observed) - observed[::-1].argmax(axis=0), -1)
+    earlier = ends[(ends >= 0) & (ends < ends.max())]
+    if not earlier.size:
+        return []
+    names = np.array(network.variables)
+    ahead, behind = names[ends == ends.max()].tolist(), names[ends == earlier.max()].tolist()
+    inputs = [*network.inputs, *ahead]
+    return [
+        f"{format_names(ahead)} run{'s' * (len(ahead) == 1)} "
+        f"{count(ends.max() - earlier.max(), 'step')} past {format_names(behind)}, so the "
+        f"forecast starts after {network.time(history.stop - 1)}. If that is because it is known "
+        f"ahead, give {setting('inputs', inputs[0] if len(inputs) == 1 else inputs)}."
+    ]
 
 
 def short_coverage(backtest: Backtest | None) -> list[str]:
-    """A sentence if the intervals held far fewer test values than they promised."""
-    if backtest is None:
+    """A sentence if intervals of one level held far fewer test values than they promised."""
+    if backtest is None or not isinstance(backtest.level, float):
         return []
     table = backtest.by_horizon
     short = table[
@@ -82,4 +55,47 @@ def short_coverage(backtest: Backtest | None) -> list[str]:
         f"At horizon {worst['horizon']}, the {backtest.level:.0%} intervals for "
         f"{worst['variable']} held only {worst['coverage']:.0%} of the test values. "
         "The test period differs from the one they were calibrated on."
+    ]
+
+
+def _stale_nodes(network: Network, state: State, fresh: Observations) -> list[str]:
+    nodes, history = np.sort(fresh.nodes), state.history
+    latest = history.merged_with(fresh, nodes, fresh.stop - 1, fresh.stop)
+    stale = nodes[np.isnan(latest).all(axis=(1, 2))]
+    if not stale.size:
+        return []
+    never = min(history.start, fresh.start) - 1
+    last = np.full(state.graph.num_nodes, never)
+    for source in dict.fromkeys([history, fresh.before(fresh.stop)]):
+        rows = np.flatnonzero(np.isin(source.nodes, stale))
+        seen = ~np.isnan(source.x[rows]).all(axis=-1) & (source.positions < fresh.stop)
+        ends = np.where(seen, source.positions, never).max(axis=1)
+        last[source.nodes[rows]] = np.maximum(last[source.nodes[rows]], ends)
+
+    def since(position: int) -> str:
+        if position == never:
+            return f"none since {network.time(never + 1)}"
+        return f"last value {network.time(position)}"
+
+    dates = np.unique(last[stale])
+    groups = [f"{network.name_nodes(stale[last[stale] == at])} ({since(at)})" for at in dates[:3]]
+    others = int(np.isin(last[stale], dates[3:]).sum())
+    return [
+        f"No value at the last time step at {'; '.join(groups)}"
+        f"{f'; and {others:,} more' if others else ''}: forecasts there start from older values "
+        "or from the long-run level, with wider intervals."
+    ]
+
+
+def _unknown_inputs(network: Network, state: State, fresh: Observations, steps: int) -> list[str]:
+    nodes = np.sort(fresh.nodes)
+    unknown = np.isnan(state.history.merged_inputs(fresh, nodes, fresh.stop, fresh.stop + steps))
+    if not unknown.any():
+        return []
+    names = format_names(np.array(network.inputs)[unknown.any(axis=(0, 1))].tolist())
+    first = network.time(fresh.stop + int(unknown.any(axis=(0, 2)).argmax()))
+    return [
+        f"No future value of {names} at {network.name_nodes(nodes[unknown.any(axis=(1, 2))])}, "
+        f"first for {first}: the forecast assumes a typical one. Give rows with the inputs and "
+        "no value, or predict(..., inputs=table)."
     ]

@@ -1,101 +1,83 @@
-"""A fitted model that speaks the user's language: node names, dates and units."""
+"""A fitted model in the user's terms: node names, dates and units."""
 
 from __future__ import annotations
 
-import copy
 import os
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-import torch
+from torch import Tensor, nn
 
-from tvlds.arguments import as_series
-from tvlds.design.moments import Moments
+from tvlds.arguments import as_count, as_float_series
 from tvlds.design.transforms import Transform
-from tvlds.errors import InputError
-from tvlds.forecasting import estimation, updating
+from tvlds.errors import warn
 from tvlds.forecasting.backtesting import Backtest, backtest, first_step
-from tvlds.forecasting.engine import Engine
-from tvlds.forecasting.intervals import Calibration
-from tvlds.forecasting.neighbours import borrow
-from tvlds.forecasting.observations import Network, Observations
+from tvlds.forecasting.cautions import forecast_cautions, overrunning_variables
+from tvlds.forecasting.intake import Source, read_fresh, training_axes
+from tvlds.forecasting.intervals import interval_levels
+from tvlds.forecasting.observations import Network
 from tvlds.forecasting.recipe import Recipe
+from tvlds.forecasting.recursive import RecursiveState, wrap_fit
 from tvlds.forecasting.running import align, forecast_bands
-from tvlds.forecasting.tables import forecast_table
-from tvlds.graph.edges import as_array
-from tvlds.model import GraphLDS
+from tvlds.forecasting.state import State
+from tvlds.forecasting.storage import read_model, write_model
+from tvlds.forecasting.tables import band_columns, forecast_table
 
-MEMORY = 400
-HISTORY_VALUES = 8_000_000
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
+
+_OF_EVERY_STATE = "history", "graph", "fitted", "calibrated", "seasons"
+_OF_A_GRAPH_LDS = "model", "recipe", "lam", "transform", "engine", "moments"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecaster:
-    """Build one with `from_fit` or `tvlds.load`. It never changes: `update` returns a new one.
+class Forecaster(nn.Module):
+    """Forecasts by name and date. Build one with `fit`, `from_fit` or `tvlds.load`.
+
+    No method changes it: `update` returns a new one. Called as a module, it maps tensors to
+    forecasts with gradients.
 
     Attributes:
-        model: the `GraphLDS`, which works in the units of `transform`
-        recipe: how its coefficients were estimated
-        history: the last observations, [nodes, at most the engine's memory, dim]
-        moments: the statistics of every transition seen, whether fitted on or not
-        fitted, calibrated: the positions of the steps that coefficients and intervals come from
+        network: the names of the nodes, variables and inputs, the coordinates and the time axis
+        state: the fitted model. Its `history`, `graph`, `fitted`, `calibrated` and `seasons` are
+            attributes of the forecaster too; after `from_fit`, so are `model`, `recipe`, `lam`,
+            `transform` and `moments`.
     """
 
-    model: GraphLDS
-    recipe: Recipe
-    network: Network
-    engine: Engine
-    history: Observations
-    moments: Moments
-    fitted: range
-    calibrated: range
+    def __init__(self, network: Network, state: State) -> None:
+        super().__init__()
+        self.network, self.state = network, state
 
     @classmethod
     def from_fit(
         cls,
-        model: Any,
-        data: Any,
+        model: nn.Module,
+        data: Data,
         recipe: Recipe,
         *,
         transform: Transform | None = None,
         fitted: slice = slice(None),
         calibration: slice | None = None,
     ) -> Forecaster:
-        """Wrap a fitted model.
+        """Wrap a fitted `GraphLDS`, or a `Hybrid` around one.
 
         Args:
-            model: a `GraphLDS`, or a `Hybrid` around one
             data: the whole series in the user's units, as `read_table` returns it
             transform: from the user's units to the model's; by default they are the same
             fitted: the time steps that the model was fitted to predict
             calibration: held-out time steps on which to calibrate the intervals. Without any,
                 the intervals are Gaussian.
+
+        Raises:
+            InputError: if the model has inputs, or other sizes than the data
         """
-        model = copy.deepcopy(model).cpu()
-        linear: GraphLDS = getattr(model, "lds", model)
-        network = Network.of(data)
-        x = as_array(as_series(data.x, "data.x"))
-        _check_model(linear, x)
-        (nodes, length, dim), lags = x.shape, linear.lags
-        transform = _level_empty_series(transform or Transform.identity(nodes, dim), x, linear)
-        train = _period(fitted, length, lags, "fitted")
-        systems = estimation.estimate_systems(
-            linear, transform, x[:, train.start - lags : train.stop]
+        # A model as wide as the data was fitted to all its columns, known ahead or not.
+        dim = getattr(getattr(model, "lds", model), "dim", None)
+        network, seen = training_axes(
+            data, () if dim == len(getattr(data, "variables", ())) else None
         )
-        context = max(lags, getattr(model, "context", 0))
-        memory = context + int(np.clip(HISTORY_VALUES // (nodes * dim), 1, MEMORY))
-        neural = None if model is linear else model.eval()
-        engine = Engine(systems, transform, Calibration.gaussian(dim), memory, neural)
-        held_out = range(0)
-        if calibration is not None:
-            held_out = _period(calibration, length, lags, "calibration")
-            engine = estimation.calibrate(engine, x, held_out)
-        recent = np.arange(max(length - memory, 0), length)
-        history = Observations(np.arange(nodes), recent, x[:, recent[0] :].astype(np.float64))
-        moments = estimation.sum_transitions(linear, transform, x)
-        return cls(linear, recipe, network, engine, history, moments, train, held_out)
+        return cls(network, wrap_fit(model, seen.x, recipe, transform, fitted, calibration))
 
     @property
     def node_ids(self) -> list[str]:
@@ -106,14 +88,24 @@ class Forecaster:
         return self.network.variables
 
     @property
-    def transform(self) -> Transform:
-        return self.engine.transform
+    def notes(self) -> list[str]:
+        """Sentences about the fit and its data that the user should read."""
+        network, state = self.network, self.state
+        notes = overrunning_variables(network, state.history) + state.notes(network)
+        return list(dict.fromkeys(notes + forecast_cautions(network, state, state.history)))
 
-    @property
-    def lam(self) -> float | torch.Tensor:
-        return self.recipe.lam
+    def read(self, source: Source, **options: Any) -> Data:
+        """Read fresh data as the training data was read; `options` are those of `read_table`."""
+        return read_fresh(source, self.network, **options)
 
-    def predict(self, data: Any = None, steps: int = 1, level: float = 0.9) -> pd.DataFrame:
+    def predict(
+        self,
+        data: Source | None = None,
+        steps: int = 1,
+        level: float | Sequence[float] = 0.9,
+        *,
+        inputs: Source | None = None,
+    ) -> pd.DataFrame:
         """Forecast the `steps` steps after the last time in `data`, for the nodes in it.
 
         Nodes and variables are matched by name. The saved history fills in before `data`, so one
@@ -121,34 +113,47 @@ class Forecaster:
 
         Args:
             data: what `read_table` returns, or anything it reads. None continues the history.
-            level: the probability that an interval holds its observation
+            level: the probability that an interval holds its observation, or several
+            inputs: a table of known inputs, which overrides those in `data` and in the model
 
         Returns:
-            The columns node, time, variable, mean, lower and upper, in the user's units.
-        """
-        forecaster, fresh = align(self, data)
-        nodes = np.sort(fresh.nodes)
-        bands = forecast_bands(forecaster, fresh, steps, level)
-        times = self.network.timeline.times(fresh.stop, fresh.stop + steps)
-        names = pd.Index(forecaster.node_ids)[nodes]
-        return forecast_table(bands, names, times, self.variables).astype(
-            {"node": str, "variable": str}
-        )
+            The columns node, time, variable, mean, lower and upper, in the user's units. With a
+            list of levels the bounds are named lower_50, upper_50, lower_90 and so on.
 
-    def update(self, data: Any = None) -> Forecaster:
-        """Refit by the same recipe on all the data seen so far and on `data`, warm-started.
-
-        The transform and the intervals' calibration stay as they are. Unknown nodes with
-        coordinates join the graph.
+        Raises:
+            InputError: if the data lacks a variable, or does not lie on the model's time steps
         """
-        return updating.update(*align(self, data))
+        levels = interval_levels(level)
+        network, state, fresh = align(self.network, self.state, data, inputs)
+        bands = forecast_bands(network, state, fresh, steps, list(levels.values()))
+        for note in forecast_cautions(network, state, fresh, steps):
+            warn(note)
+        table = forecast_table(network, bands.nodes, fresh.stop, band_columns(bands.values, levels))
+        return table.astype({"node": str, "variable": str})
+
+    def update(self, data: Source | None = None) -> Forecaster:
+        """Return a forecaster refitted, with the same choices, on all data so far and on `data`.
+
+        Unknown nodes with coordinates join the graph.
+
+        Raises:
+            InputError: as `predict` does, and for a neural model
+        """
+        network, state, fresh = align(self.network, self.state, data)
+        if fresh.start < 0:
+            warn(f"Left out the observations before {network.time(0)}, where the model's begin.")
+        state, known = state.updated(fresh), self.state.notes(self.network)
+        for note in state.notes(network):
+            if note not in known:
+                warn(note)
+        return Forecaster(network, state)
 
     def backtest(
         self,
-        data: Any,
-        start: Any = None,
+        data: Source,
+        start: str | int | date | None = None,
         steps: int = 1,
-        level: float = 0.9,
+        level: float | Sequence[float] = 0.9,
         *,
         every: int = 1,
         refit_every: int | None = None,
@@ -161,51 +166,80 @@ class Forecaster:
             every: steps between origins
             refit_every: origins between refits, each on all of `data` before its origin. None
                 keeps the coefficients.
+
+        Returns:
+            The tables `by_horizon`, `by_node` and `forecasts`.
+
+        Raises:
+            InputError: as `predict` does, and if `data` has nothing from `start` on
         """
-        forecaster, fresh = align(self, data)
-        period = range(first_step(self, fresh, start), fresh.stop)
-        return backtest(forecaster, fresh, period, steps, level, every, refit_every)
+        network, state, fresh = align(self.network, self.state, data)
+        period = range(first_step(network, self.state, fresh, start), fresh.stop)
+        return backtest(network, state, fresh, period, steps, level, every, refit_every, True)
+
+    def forward(
+        self,
+        x: Tensor,
+        steps: int = 1,
+        inputs: Tensor | None = None,
+        start: str | int | date | None = None,
+    ) -> Tensor:
+        """The means after `x`, [..., nodes, steps, dim], in the user's units and with gradients.
+
+        Args:
+            x: [..., nodes, time, dim], in the order of `node_ids` and `variables`
+            inputs: [..., nodes, time + steps, k]; inputs[t] explains x[t]
+            start: the first time to forecast, which sets the phase of the seasons; by default
+                the one after the history
+        """
+        timeline = self.network.timeline
+        origin = self.state.history.stop if start is None else timeline.position(start)
+        return self.state(as_float_series(x), as_count(steps, "steps"), inputs, origin)
+
+    def coefficient_table(self) -> pd.DataFrame:
+        """The coefficients under the names of their regressors, as in coefficients.csv."""
+        return self.state.coefficient_table(self.network)
+
+    def seasonal_shape(self) -> pd.DataFrame:
+        """The seasonal profiles; empty for a model without seasons."""
+        return self.state.seasonal_shape(self.network)
+
+    def contributions(self) -> pd.DataFrame:
+        """What each kind of regressor adds to the forecast; empty after `from_fit`."""
+        return self.state.contributions(self.network)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a file for `tvlds.load`, atomically."""
-        from tvlds.forecasting.storage import save
-
-        save(self, path)
+        write_model(path, self.network, self.state)
 
     def __repr__(self) -> str:
-        last = self.network.timeline.times(self.history.stop - 1, self.history.stop)[0]
-        lam = "" if self.recipe.penalty == "tuned" else f"lam={self.recipe.headline_lam:.4g}, "
         return (
-            f"Forecaster(nodes={len(self.node_ids)}, variables={self.variables}, "
-            f"lags={self.model.lags}, penalty={self.recipe.penalty!r}, "
-            f"{lam}last_time='{last}')"
+            f"Forecaster({len(self.node_ids):,} nodes, variables={self.variables}, to "
+            f"{self.network.time(self.state.history.stop - 1)}. {self.state.method}: "
+            f"{self.state.describe().rstrip('.')})"
         )
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in _OF_EVERY_STATE + _OF_A_GRAPH_LDS:
+            return super().__getattr__(name)
+        if not hasattr(self.state, name):
+            raise AttributeError(
+                f"Only a forecaster around a GraphLDS has .{name}; train with model=lds for one. "
+                "The coefficients of this one are in .coefficient_table()."
+            )
+        return getattr(self.state, name)
 
-def _check_model(model: GraphLDS, x: np.ndarray) -> None:
-    if model.input_dim:
-        raise InputError(
-            "This model has exogenous inputs, whose future a table does not hold. "
-            "Call model.forecast(x, steps, inputs) instead."
-        )
-    if (model.num_nodes, model.dim) != (x.shape[0], x.shape[2]):
-        raise InputError(
-            f"The model has {model.num_nodes} nodes and {model.dim} variables, but the data has "
-            f"{x.shape[0]} and {x.shape[2]}. Give the data that it was fitted on."
-        )
-
-
-def _period(steps: slice, length: int, lags: int, name: str) -> range:
-    start, stop, _ = steps.indices(length)
-    if max(start, lags) >= stop:
-        raise InputError(
-            f"{name}={steps} holds none of the steps {lags} to {length - 1}, "
-            "which are those that can be predicted."
-        )
-    return range(max(start, lags), stop)
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        if "engine" in fields:  # Pickled by release 0.1.0, in which this was a dataclass.
+            network = fields.pop("network")
+            fields = vars(Forecaster(network, RecursiveState(**fields)))
+        super().__setstate__(fields)
 
 
-def _level_empty_series(transform: Transform, x: np.ndarray, model: GraphLDS) -> Transform:
-    """Centre a series that was never observed on its neighbours' level."""
-    offset = np.where(np.isnan(x).all(axis=1), np.nan, as_array(transform.offset))
-    return replace(transform, offset=torch.from_numpy(borrow(offset, model.graph)))
+def load(path: str | os.PathLike[str]) -> Forecaster:
+    """Open a `model.pt`, or the run directory that holds one. No code in the file is run.
+
+    Raises:
+        InputError: if the file is missing, damaged, foreign, or of a newer format
+    """
+    return Forecaster(*read_model(path))

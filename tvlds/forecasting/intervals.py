@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -61,6 +62,23 @@ class Calibration:
 def check_level(level: float) -> None:
     if not isinstance(level, Real) or not 1e-6 < float(level) < 1:
         raise InputError(f"level is {level!r}, but it must lie between 0 and 1. For 90%, give 0.9.")
+
+
+def interval_levels(level: float | Sequence[float]) -> dict[str, float]:
+    """The levels asked for, each under the suffix of its columns. A lone number has no suffix.
+
+    Example:
+        >>> interval_levels([0.5, 0.975])
+        {'_50': 0.5, '_97.5': 0.975}
+    """
+    if not isinstance(level, list | tuple | np.ndarray):
+        check_level(level)  # type: ignore[arg-type]
+        return {"": level}  # type: ignore[dict-item]
+    if not len(level):
+        raise InputError("level is empty. Give one probability or several, as in [0.5, 0.9].")
+    for each in level:
+        check_level(each)
+    return {f"_{100 * each:.10g}": float(each) for each in level}
 
 
 def _quantiles(sample: np.ndarray) -> np.ndarray:

@@ -1,29 +1,26 @@
-"""Line fresh data up with a model's nodes, variables and time axis."""
+"""A model's axes, and observations on them."""
 
 from __future__ import annotations
 
-import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from tvlds.arguments import as_series
 from tvlds.design.timeline import Timeline
-from tvlds.errors import InputError
-from tvlds.graph.edges import as_array
-from tvlds.reading.names import match_names
+from tvlds.errors import format_names
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """What the axes of a series stand for.
+    """The names, coordinates and dates that the axes of a series stand for.
 
     Attributes:
+        variables: those that are forecast
         pos: [nodes, 2], or None; (longitude, latitude) in degrees if `spherical`
+        inputs: the names of the columns that are known ahead
+        reading: the keywords of `read_table` that the training data was read with
     """
 
     node_ids: list[str]
@@ -31,28 +28,42 @@ class Network:
     timeline: Timeline
     pos: np.ndarray | None
     spherical: bool
+    inputs: Sequence[str] = ()
+    reading: dict[str, Any] | None = None
 
-    @classmethod
-    def of(cls, data: Any) -> Network:
-        _check_fields(data)
-        names = [list(map(str, each)) for each in (data.node_ids, data.variables)]
-        spherical = bool(getattr(data, "spherical", False))
-        return cls(names[0], names[1], Timeline.of(data.times), _positions(data), spherical)
+    def name_nodes(self, nodes: np.ndarray) -> str:
+        """The first few of `nodes`, given as indices or as a mask, for a message."""
+        nodes = np.flatnonzero(nodes) if nodes.dtype == bool else nodes
+        return format_names([self.node_ids[node] for node in nodes[:5]], len(nodes))
+
+    def time(self, position: int) -> str:
+        """The time at a position, for a message."""
+        time = self.timeline.times(int(position), int(position) + 1)[0]
+        return str(time).removesuffix(" 00:00:00")
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Some of a model's nodes at some of its time steps, in the user's units.
+    """Some of a model's nodes at some of its time steps, in the user's units. NaN is missing.
 
     Attributes:
         nodes: [rows]
         positions: ascending, [time]
         x: [rows, time, dim]
+        inputs: [rows, time + future, k], or None. The future steps are those from `stop` on.
     """
 
     nodes: np.ndarray
     positions: np.ndarray
     x: np.ndarray
+    inputs: np.ndarray | None = None
+
+    @classmethod
+    def starting_at(
+        cls, start: int, x: np.ndarray, inputs: np.ndarray | None = None
+    ) -> Observations:
+        """All nodes, at consecutive positions."""
+        return cls(np.arange(len(x)), start + np.arange(x.shape[1]), x, inputs)
 
     @property
     def start(self) -> int:
@@ -62,14 +73,54 @@ class Observations:
     def stop(self) -> int:
         return int(self.positions[-1]) + 1
 
-    def continued(
+    def before(self, stop: int) -> Observations:
+        """What was observed before position `stop`, without future inputs."""
+        kept = slice(np.searchsorted(self.positions, stop))
+        inputs = None if self.inputs is None else self.inputs[:, kept]
+        return Observations(self.nodes, self.positions[kept], self.x[:, kept], inputs)
+
+    def merged_with(
         self, fresh: Observations, nodes: np.ndarray, start: int, stop: int
     ) -> np.ndarray:
-        """These observations overlaid with `fresh`, [nodes, stop − start, dim]."""
+        """These values overlaid with those of `fresh`, [nodes, stop − start, dim]."""
         series = np.full((len(nodes), stop - start, self.x.shape[-1]), np.nan)
         for source in dict.fromkeys([self, fresh]):
             source.paste(series, nodes, start, start)
         return series
+
+    def merged_inputs(
+        self, fresh: Observations, nodes: np.ndarray, start: int, stop: int
+    ) -> np.ndarray:
+        """Likewise the inputs, future ones included: [nodes, stop − start, k]."""
+        if self.inputs is None:
+            return np.empty((len(nodes), stop - start, 0))
+        own = self.input_series()
+        later = own if fresh is self or fresh.inputs is None else fresh.input_series()
+        return own.merged_with(later, nodes, start, stop)
+
+    def input_series(self) -> Observations:
+        """The inputs, past and future, in the place of `x`."""
+        assert self.inputs is not None
+        future = self.stop + np.arange(self.inputs.shape[1] - len(self.positions))
+        return Observations(self.nodes, np.concatenate([self.positions, future]), self.inputs)
+
+    def with_inputs(self, *sources: Observations) -> Observations:
+        """With the inputs that the `x` of `sources` hold. A later source overrides an earlier."""
+        nodes, stop = np.sort(self.nodes), max(self.stop, *(each.stop for each in sources))
+        inputs = np.full((len(nodes), stop - self.start, sources[0].x.shape[-1]), np.nan)
+        for source in sources:
+            source.paste(inputs, nodes, self.start, self.start)
+        steps = np.concatenate([self.positions, np.arange(self.stop, stop)]) - self.start
+        return replace(self, inputs=inputs[np.searchsorted(nodes, self.nodes)[:, None], steps])
+
+    def with_empty_nodes(self, count: int) -> Observations:
+        """A history with `count` further nodes, of which nothing is known."""
+
+        def padded(values: np.ndarray) -> np.ndarray:
+            return np.pad(values, [(0, count), (0, 0), (0, 0)], constant_values=np.nan)
+
+        inputs = None if self.inputs is None else padded(self.inputs)
+        return self.starting_at(self.start, padded(self.x), inputs)
 
     def paste(self, series: np.ndarray, nodes: np.ndarray, start: int, earliest: int) -> None:
         """Copy what was observed from position `earliest` on into `series`.
@@ -85,111 +136,7 @@ class Observations:
         series[place] = np.where(np.isnan(values), series[place], values)
 
 
-def read_fresh(data: Any, network: Network, **options: Any) -> Any:
-    """Pass a `Data` through; read files or a DataFrame on the model's steps, without a graph."""
-    if not isinstance(data, str | os.PathLike | list | tuple | pd.DataFrame):
-        _check_fields(data)
-        return data
-    from tvlds.reading.table import read_table
-
-    defaults: dict[str, Any] = {"graph": False, "step": network.timeline.step}
-    if len(network.variables) > 1:
-        defaults["variables"] = network.variables
-    if zone := getattr(network.timeline.origin, "tz", None):
-        defaults["timezone"] = str(zone)
-    return read_table(data, **{**defaults, **options})
-
-
-def line_up(data: Any, network: Network) -> tuple[Observations, Network]:
-    """Match by name. Unknown nodes that have coordinates extend the network that is returned."""
-    x = as_array(as_series(data.x, "data.x"))
-    variables = _variables(list(data.variables), network.variables)
-    if variables != list(range(x.shape[-1])):
-        x = x[..., variables]
-    positions = network.timeline.positions(data.times)
-    if (np.diff(positions) <= 0).any():
-        raise InputError("data.times must ascend. Read the data with tvlds.read_table.")
-    if len(positions) > 2 and np.diff(positions).min() > 1:
-        warn(
-            f"The data's step is longer than the model's, {network.timeline.step}; "
-            "the steps between count as gaps."
-        )
-
-    names = list(map(str, data.node_ids))
-    same = names == network.node_ids
-    nodes = np.arange(len(names)) if same else np.array(match_names(names, network.node_ids))
-    network, nodes = _admit(data, names, nodes, network)
-    if (nodes < 0).all():
-        raise InputError(
-            f"The model knows none of the data's nodes ({some(names)}); its own are "
-            f"{some(network.node_ids)}. Use the same names, or give new nodes' coordinates."
-        )
-    if (nodes < 0).any():
-        left = [names[row] for row in np.flatnonzero(nodes < 0)]
-        warn(f"Left out {some(left)}: not in the model, and no coordinates that it can use.")
-        x, nodes = x[nodes >= 0], nodes[nodes >= 0]
-    if (repeats := np.bincount(nodes)).max() > 1:
-        twice = network.node_ids[repeats.argmax()]
-        raise InputError(f"Several nodes of the data match the model's {twice!r}. Keep only one.")
-    return Observations(nodes, positions, x), network
-
-
-def _admit(
-    data: Any, names: list[str], nodes: np.ndarray, network: Network
-) -> tuple[Network, np.ndarray]:
-    pos = _positions(data)
-    if pos is None or network.pos is None or (nodes >= 0).all():
-        return network, nodes
-    if bool(getattr(data, "spherical", False)) != network.spherical:
-        kind = "longitude and latitude" if network.spherical else "planar x and y"
-        raise InputError(f"The model's coordinates are {kind}. Give the new nodes' in that form.")
-    new = sorted(np.flatnonzero((nodes < 0) & np.isfinite(pos).all(axis=1)), key=names.__getitem__)
-    if not new:
-        return network, nodes
-    nodes[new] = len(network.node_ids) + np.arange(len(new))
-    node_ids = network.node_ids + [names[row] for row in new]
-    return replace(network, node_ids=node_ids, pos=np.concatenate([network.pos, pos[new]])), nodes
-
-
-def _variables(given: list[str], needed: list[str]) -> list[int]:
-    found = np.array(match_names(needed, given))
-    if (found >= 0).all():
-        return found.tolist()
-    # A wide table has no place for the variable's name, so the names may well differ.
-    if len(given) == len(needed) == 1:
-        warn(f"Taking the data's variable {given[0]!r} for the model's {needed[0]!r}.")
-        return [0]
-    raise InputError(
-        f"The model needs the variable {needed[found.argmin()]!r}, but the data has only "
-        f"{some(given)}. Add its column, even if empty."
-    )
-
-
-def _positions(data: Any) -> np.ndarray | None:
-    pos = getattr(data, "pos", None)
-    return None if pos is None else as_array(pos).astype(np.float64)
-
-
-def _check_fields(data: Any) -> None:
-    fields = [getattr(data, name, None) for name in ("x", "node_ids", "times", "variables")]
-    if any(each is None for each in fields):
-        raise InputError(
-            f"The data is a {type(data).__name__} without x, node_ids, times and variables. "
-            "Give what tvlds.read_table returns, a DataFrame or a file's path."
-        )
-    shape = [len(each) for each in fields[1:]]  # type: ignore[arg-type]
-    if list(data.x.shape) != shape or 0 in shape:
-        raise InputError(
-            f"data.x has shape {list(data.x.shape)}, but there are {shape[0]} node_ids, {shape[1]} "
-            f"times and {shape[2]} variables. They must agree, and none may be empty."
-        )
-
-
-def some(names: Sequence[str], total: int | None = None) -> str:
-    """The first few of `names`, for a message."""
-    more = (len(names) if total is None else total) - min(len(names), 5)
-    return ", ".join(names[:5]) + (f" and {more:,} more" if more else "")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
+def __getattr__(name: str) -> Any:
+    if name != "read_fresh":
+        raise AttributeError(name)
+    return __import__("tvlds.forecasting.intake", fromlist=[name]).read_fresh

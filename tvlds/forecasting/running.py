@@ -1,62 +1,75 @@
-"""Run a forecaster on fresh observations."""
+"""Run a state on fresh data: align it, extend the state to new nodes, and collect forecasts."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tvlds.arguments import as_count
-from tvlds.errors import InputError
-from tvlds.forecasting import updating
-from tvlds.forecasting.engine import Engine
-from tvlds.forecasting.observations import Observations, line_up, read_fresh, some, warn
-
-if TYPE_CHECKING:
-    from tvlds.forecasting.forecaster import Forecaster
+from tvlds.errors import InputError, warn
+from tvlds.forecasting.intake import Source, line_up, read_fresh, read_inputs
+from tvlds.forecasting.neighbours import NEIGHBOURS, attach
+from tvlds.forecasting.observations import Network, Observations
+from tvlds.forecasting.state import Bands, State
+from tvlds.graph import nearest
 
 MOST_ROWS = 100_000_000
 MOST_STEPS = 100_000
 
 
-def align(forecaster: Forecaster, data: Any) -> tuple[Forecaster, Observations]:
-    """`data` on the model's axes, and the model extended to any new nodes in it."""
-    if data is None:
-        return forecaster, forecaster.history
-    fresh, network = line_up(read_fresh(data, forecaster.network), forecaster.network)
-    return (
-        forecaster if network is forecaster.network else updating.grow(forecaster, network)
-    ), fresh
+def align(
+    network: Network, state: State, data: Source | None, inputs: Source | None = None
+) -> tuple[Network, State, Observations]:
+    """`data` on the model's axes, with the network and the state extended to its new nodes."""
+    fresh = state.history
+    if data is not None:
+        fresh, network = line_up(read_fresh(data, network), network)
+    if len(network.node_ids) > state.graph.num_nodes:
+        assert network.pos is not None
+        known, new = np.split(network.pos, [state.graph.num_nodes])
+        donors = np.flatnonzero(np.isfinite(known).all(axis=1) & (state.transitions > 0))
+        neighbours = donors[nearest(known[donors], new, NEIGHBOURS, network.spherical)[1]]
+        state = state.grown(attach(state.graph, neighbours), neighbours, fresh)
+    if inputs is not None:
+        given = read_inputs(inputs, network)
+        if state.history.inputs is None:
+            raise InputError("This model does not use inputs. Fit one with Forecaster.fit.")
+        fresh = fresh.with_inputs(fresh.input_series(), given)
+    return network, state, fresh
+
+
+def own_bands(
+    state: State, fresh: Observations, origins: range, steps: int, levels: Sequence[float]
+) -> Iterator[tuple[np.ndarray, Bands]]:
+    """The state's bands for the nodes of `fresh` alone, each with its rows among them, sorted."""
+    count = as_count(steps, "steps") * len(fresh.nodes) * fresh.x.shape[-1]
+    if count > MOST_ROWS or steps > MOST_STEPS:
+        raise InputError(
+            f"steps={steps} makes {count:,} forecasts. The limits are {MOST_STEPS:,} steps and "
+            f"{MOST_ROWS:,} forecasts: ask for fewer steps, or give fewer nodes at a time."
+        )
+    row = np.full(state.graph.num_nodes, -1)
+    row[np.sort(fresh.nodes)] = np.arange(len(fresh.nodes))
+
+    def restricted(bands: Bands) -> tuple[np.ndarray, Bands]:
+        if not (kept := row[bands.nodes] >= 0).all():
+            bands = Bands(bands.nodes[kept], bands.origin, bands.values[:, kept])
+        return row[bands.nodes], bands
+
+    return map(restricted, state.bands(fresh, origins, steps, levels))
 
 
 def forecast_bands(
-    forecaster: Forecaster, fresh: Observations, steps: int, level: float
-) -> np.ndarray:
-    """Means, lower and upper bounds after `fresh`: [3, its nodes ascending, steps, dim]."""
-    nodes, engine = running_nodes(forecaster, fresh, steps)
-    multipliers = engine.calibration.multipliers(level, steps)
-    start = max(fresh.stop - engine.memory, min(fresh.start, forecaster.history.start))
-    x = forecaster.history.continued(fresh, nodes, start, fresh.stop)
-    bands = np.empty((3, len(nodes), steps, forecaster.model.dim))
-    for forecast in engine.run(x, [x.shape[1]], steps):
-        bands[:, forecast.rows] = engine.bands(forecast, multipliers)
-    if len(lost := nodes[~np.isfinite(bands).all(axis=(0, 2, 3))]):
-        names = some([forecaster.node_ids[node] for node in lost[:5]], len(lost))
-        warn(f"The forecasts of {names} overflow: these systems are unstable. Use fewer steps.")
-    return bands if len(nodes) == len(fresh.nodes) else bands[:, np.isin(nodes, fresh.nodes)]
-
-
-def running_nodes(
-    forecaster: Forecaster, fresh: Observations, steps: int
-) -> tuple[np.ndarray, Engine]:
-    """The nodes to run for `fresh`, and their engine. A neural model needs every node."""
-    rows = as_count(steps, "steps") * len(fresh.nodes) * forecaster.model.dim
-    if rows > MOST_ROWS or steps > MOST_STEPS:
-        raise InputError(
-            f"steps={steps} makes {rows:,} forecasts. The limits are {MOST_STEPS:,} steps and "
-            f"{MOST_ROWS:,} forecasts: ask for fewer steps, or give fewer nodes at a time."
-        )
-    if forecaster.engine.network is not None or len(fresh.nodes) == forecaster.model.num_nodes:
-        return np.arange(forecaster.model.num_nodes), forecaster.engine
+    network: Network, state: State, fresh: Observations, steps: int, levels: Sequence[float]
+) -> Bands:
+    """The forecasts of all nodes of `fresh`, from its end."""
+    blocks = own_bands(state, fresh, range(fresh.stop, fresh.stop + 1), steps, levels)
     nodes = np.sort(fresh.nodes)
-    return nodes, forecaster.engine.take(nodes)
+    values = np.full((1 + 2 * len(levels), len(nodes), steps, fresh.x.shape[-1]), np.nan)
+    for rows, bands in blocks:
+        values[:, rows] = bands.values
+    if (overflown := ~np.isfinite(values).all(axis=(0, 2, 3))).any():
+        names = network.name_nodes(nodes[overflown])
+        warn(f"The forecasts of {names} overflow: these systems are unstable. Use fewer steps.")
+    return Bands(nodes, fresh.stop, values)

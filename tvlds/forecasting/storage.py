@@ -9,91 +9,64 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
-from tvlds.arguments import as_tensor
-from tvlds.design.moments import Moments
 from tvlds.design.timeline import Timeline
-from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
 from tvlds.files import atomic_path
-from tvlds.forecasting.engine import Engine, linear_parts
-from tvlds.forecasting.filtering import Systems
-from tvlds.forecasting.forecaster import Forecaster
-from tvlds.forecasting.intervals import NORMAL_SCORES, Calibration
 from tvlds.forecasting.observations import Network, Observations
-from tvlds.forecasting.recipe import Recipe
-from tvlds.model import GraphLDS
+from tvlds.forecasting.plain import Stored, to_plain
+from tvlds.forecasting.recursive import RecursiveState
+from tvlds.forecasting.state import State
+from tvlds.graph import Graph
 
 FORMAT = "tvlds-model"
-VERSION = 1
-_MOMENTS = "gram", "cross", "energy", "count"
+VERSION = 2
+KINDS: dict[str, type[State]] = {each.kind: each for each in [RecursiveState]}
+# For each earlier format, the keys that the next one added, with values that change nothing.
+_MIGRATIONS: dict[int, dict[str, Any]] = {
+    1: {"kind": "recursive", "inputs": []}
+    | dict.fromkeys(["history_inputs", "reading", "units_from", "nonnegative"])
+}
 _REMEDY = "Give the model.pt that a training run wrote."
 
 
-def save(forecaster: Forecaster, path: str | os.PathLike[str]) -> None:
-    model, network, engine = forecaster.model, forecaster.network, forecaster.engine
-    recipe, systems = forecaster.recipe, engine.systems
-    state = {
+def write_model(path: str | os.PathLike[str], network: Network, state: State) -> None:
+    shared = {
         "format": FORMAT,
         "format_version": VERSION,
-        "coefficients": model.coefficients(),
-        "lags": model.lags,
-        "bias": model.b is not None,
-        "edges": model.graph.edges,
-        "edge_weight": model.graph.weight,
-        "recipe": {"lam": recipe.lam, "penalty": recipe.penalty, "settings": recipe.settings},
-        "network": None if engine.network is None else engine.network.state(),
+        "kind": state.kind,
         # One string: a million separate ones take seconds to unpickle.
         "node_ids": json.dumps(network.node_ids),
         "variables": network.variables,
+        "inputs": network.inputs,
         "pos": network.pos,
         "spherical": network.spherical,
         "timeline": network.timeline.state(),
-        "transform": engine.transform.state_dict(),
-        "noise": systems.noise,
-        "level": systems.level,
-        "spread": systems.spread,
-        "quantiles": engine.calibration.quantiles,
-        "calibration_count": engine.calibration.count,
-        "memory": engine.memory,
-        "history": forecaster.history.x,
-        "history_start": forecaster.history.start,
-        "moments": dict(zip(_MOMENTS, forecaster.moments.tensors(), strict=True)),
-        "fitted": [forecaster.fitted.start, forecaster.fitted.stop],
-        "calibrated": [forecaster.calibrated.start, forecaster.calibrated.stop],
+        "reading": network.reading,
+        "edges": state.graph.edges,
+        "edge_weight": state.graph.weight,
+        "history": state.history.x,
+        "history_inputs": state.history.inputs,
+        "history_start": state.history.start,
+        "fitted": [state.fitted.start, state.fitted.stop],
+        "calibrated": [state.calibrated.start, state.calibrated.stop],
     }
+    own = state.to_plain()
+    assert shared.keys().isdisjoint(own)
     # Given a path, torch would write the temporary file's random name into the archive.
     with atomic_path(path) as partial, partial.open("wb") as stream:
-        torch.save(_plain(state), stream)
+        torch.save(to_plain(shared | own), stream)
 
 
-def _plain(value: Any) -> Any:
-    """Only what `torch.load(weights_only=True)` accepts, so that a saved file always opens."""
-    if isinstance(value, np.ndarray | torch.Tensor):
-        tensor = as_tensor(value).detach().cpu().contiguous()
-        return tensor if tensor.untyped_storage().nbytes() == tensor.nbytes else tensor.clone()
-    if isinstance(value, dict):
-        return {_plain(key): _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, np.generic):
-        return value.item()
-    if value is None or type(value) in (bool, int, float, str):
-        return value
-    raise InputError(f"A model file holds tensors and plain values, not a {type(value).__name__}.")
-
-
-def load(path: str | os.PathLike[str]) -> Forecaster:
-    """Open a `model.pt`, or the run directory that holds one. No code in the file is run."""
+def read_model(path: str | os.PathLike[str]) -> tuple[Network, State]:
     path = Path(path).expanduser()
     if path.is_dir():
         path /= "model.pt"
-    state = _read(path)
-    if not isinstance(state, dict) or state.get("format") != FORMAT:
+    stored = _read(path)
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise InputError(f"{path} is a PyTorch file, but not a tvlds model. {_REMEDY}")
-    version = state.get("format_version")
+    version = stored.get("format_version")
     if isinstance(version, int) and version > VERSION:
         raise InputError(
             f"{path} has model format {version}, but this tvlds reads formats up to {VERSION}. "
@@ -102,7 +75,9 @@ def load(path: str | os.PathLike[str]) -> Forecaster:
     try:
         if type(version) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
-        return _restore(state)
+        for earlier in range(version, VERSION):
+            stored |= _MIGRATIONS[earlier]
+        return _restore(Stored(stored))
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{path} is damaged: {cause}. Copy it again, or train again.") from error
@@ -138,54 +113,26 @@ def _read(path: Path) -> Any:
         ) from error
 
 
-def _restore(state: dict[str, Any]) -> Forecaster:
-    nodes, dim, features = state["coefficients"].shape
-
-    def array(name: str, *shape: int, within: dict[str, Any] = state, gaps: bool = False) -> Any:
-        """The named tensor as an array, if it has this shape; -1 is any positive length."""
-        values = within[name].numpy()
-        pairs = zip(values.shape, shape, strict=False)
-        if values.ndim != len(shape) or any(n != want and (want > 0 or not n) for n, want in pairs):
-            raise ValueError(f"{name} has shape {list(values.shape)}")
-        if not gaps and not np.isfinite(values).all():
-            raise ValueError(f"{name} is not finite")
-        return values
-
-    if features != state["lags"] * dim + state["bias"]:
-        raise ValueError(f"{features} coefficients per row do not fit lags={state['lags']}")
-    model = GraphLDS(nodes, dim, state["edges"], state["edge_weight"], state["lags"], state["bias"])
-    model.to(state["coefficients"].dtype).set_coefficients(array("coefficients", nodes, dim, -1))
-    names, variables = json.loads(state["node_ids"]), list(state["variables"])
-    if (len(names), len(variables)) != (nodes, dim):
-        raise ValueError("its names do not fit its coefficients")
-    pos = None if state["pos"] is None else array("pos", nodes, -1, gaps=True)
+def _restore(stored: Stored) -> tuple[Network, State]:
+    if stored["kind"] not in KINDS:
+        raise ValueError(f"its kind of model is {stored['kind']!r}")
+    x = stored.array("history", -1, -1, -1, gaps=True)
+    names, variables = json.loads(stored["node_ids"]), list(stored["variables"])
+    if (len(names), len(variables)) != (len(x), x.shape[-1]):
+        raise ValueError("its names do not fit its history")
+    pos = None if stored["pos"] is None else stored.array("pos", len(x), -1, gaps=True)
+    timeline, labels = Timeline.from_state(stored["timeline"]), list(stored["inputs"])
     network = Network(
-        names, variables, Timeline.from_state(state["timeline"]), pos, state["spherical"]
+        names, variables, timeline, pos, stored["spherical"], labels, stored["reading"]
     )
-
-    array("offset", nodes, dim, within=state["transform"])
-    array("scale", dim, within=state["transform"])
-    noise = array("noise", nodes, dim, dim), array("level", nodes, dim), array("spread", nodes, dim)
-    quantiles = array("quantiles", -1, dim, len(NORMAL_SCORES))
-    neural = None
-    if state["network"] is not None:
-        from tvlds.hybrid import Hybrid
-
-        neural = Hybrid.from_state(state["network"], model).eval()
-    engine = Engine(
-        Systems(*linear_parts(model), *noise),
-        Transform(**state["transform"]),
-        Calibration(quantiles, array("calibration_count", dim)),
-        int(state["memory"]),
-        neural,
+    inputs = None
+    if stored["history_inputs"] is not None:
+        inputs = stored.array("history_inputs", len(x), -1, len(labels), gaps=True)
+    return network, KINDS[stored["kind"]].from_plain(
+        stored,
+        timeline,
+        Observations.starting_at(stored["history_start"], x, inputs),
+        Graph.from_edge_index(stored["edges"], len(x), stored["edge_weight"]),
+        range(*stored["fitted"]),
+        range(*stored["calibrated"]),
     )
-    x = array("history", nodes, -1, dim, gaps=True)
-    history = Observations(np.arange(nodes), state["history_start"] + np.arange(x.shape[1]), x)
-    shapes = (features, features), (dim, features), (dim,), ()
-    gram, cross, energy, count = [
-        torch.from_numpy(array(name, nodes, *shape, within=state["moments"]))
-        for name, shape in zip(_MOMENTS, shapes, strict=True)
-    ]
-    moments = Moments(gram, cross, energy, count, layout=(model.lags, model.b is not None))
-    periods = range(*state["fitted"]), range(*state["calibrated"])
-    return Forecaster(model, Recipe(**state["recipe"]), network, engine, history, moments, *periods)

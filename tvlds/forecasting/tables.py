@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from tvlds.forecasting.forecaster import Forecaster
+from tvlds.forecasting.observations import Network
 
 
 def long_table(axes: dict[str, Sequence[Any] | pd.Index], **values: np.ndarray) -> pd.DataFrame:
@@ -24,40 +23,19 @@ def long_table(axes: dict[str, Sequence[Any] | pd.Index], **values: np.ndarray) 
     return pd.DataFrame(columns | {name: each.ravel() for name, each in values.items()}, copy=False)
 
 
+def band_columns(values: np.ndarray, suffixes: Iterable[str]) -> dict[str, np.ndarray]:
+    """Name the first axis of `Bands.values`: the mean, then the two bounds of each level."""
+    names = ["mean", *(bound + suffix for suffix in suffixes for bound in ("lower", "upper"))]
+    return dict(zip(names, values, strict=True))
+
+
 def forecast_table(
-    bands: np.ndarray, names: Sequence[str], times: pd.Index, variables: Sequence[str]
+    network: Network, nodes: np.ndarray, origin: int, columns: dict[str, np.ndarray]
 ) -> pd.DataFrame:
-    axes = {"node": names, "time": times, "variable": variables}
-    return long_table(axes, mean=bands[0], lower=bands[1], upper=bands[2])
-
-
-def regressor_names(variables: Sequence[str], lags: int) -> list[str]:
-    """A name for each column of A."""
-    return [f"{variable}[t-{lag}]" for lag in range(1, lags + 1) for variable in variables]
-
-
-def coefficient_names(variables: Sequence[str], lags: int, features: int) -> list[str]:
-    """A name for each of one node's coefficients, [dim, features], row by row."""
-    columns = regressor_names(variables, lags)[:features]
-    extra = features - len(columns)
-    columns += ["intercept"] if extra == 1 else [f"input {i + 1}" for i in range(extra)]
-    return [f"{variable} ← {column}" for variable in variables for column in columns]
-
-
-def coefficient_table(forecaster: Forecaster) -> pd.DataFrame:
-    """One row per node and variable: variable[t] = Σ column × regressor + intercept.
-
-    Centring and scaling are undone. A logarithm cannot be: the names then read slog(variable).
-    """
-    systems, transform, lags = (
-        forecaster.engine.systems,
-        forecaster.transform,
-        forecaster.model.lags,
-    )
-    scale, offset = transform.scale.numpy(), transform.offset.numpy()
-    A = systems.A * (scale[:, None] / np.tile(scale, lags))
-    intercept = offset + scale * systems.b - np.einsum("mdn,mn->md", A, np.tile(offset, lags))
-    variables = [f"slog({name})" if transform.log else name for name in forecaster.variables]
-    columns = dict(zip(regressor_names(variables, lags), np.moveaxis(A, -1, 0), strict=True))
-    axes = {"node": forecaster.node_ids, "variable": variables}
-    return long_table(dict(axes), **columns, intercept=intercept)
+    """One row per node, time and variable, from columns [nodes, steps, dim]."""
+    axes = {
+        "node": pd.Index(network.node_ids)[nodes],
+        "time": network.timeline.times(origin, origin + columns["mean"].shape[1]),
+        "variable": network.variables,
+    }
+    return long_table(axes, **columns)

@@ -11,8 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from tvlds.design.regressors import Regressors
 from tvlds.errors import InputError
-from tvlds.forecasting.tables import coefficient_names
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 from tvlds.report.layout import layout, raster
@@ -31,6 +31,7 @@ def coefficient_figure(
     spherical: bool = False,
     variables: Sequence[str] | None = None,
     lags: int = 1,
+    regressors: Regressors | None = None,
 ) -> Figure:
     """One panel per coefficient; of more than twelve, those that vary most over the nodes.
 
@@ -39,6 +40,7 @@ def coefficient_figure(
         graph: a `Graph` or an edge_index
         pos: [nodes, 2]. Without it, the nodes are placed by their edges.
         spherical: whether `pos` is (longitude, latitude) in degrees
+        regressors: the columns of `coef`, as in `model.regressors`; see `assumed_regressors`
     """
     coef = as_array(coef)
     if coef.ndim != 3:
@@ -46,7 +48,8 @@ def coefficient_figure(
     nodes, dim, features = coef.shape
     graph = Graph.from_edge_index(graph, nodes)
     points = layout(graph, pos, spherical)
-    names = coefficient_names(variables or [f"x{i}" for i in range(dim)], lags, features)
+    regressors = regressors or assumed_regressors(dim, lags, features)
+    names = regressors.coefficient_names(variables or [f"x{i}" for i in range(dim)])
     values = coef.reshape(nodes, -1)
     chosen = np.sort(np.argsort(-values.std(axis=0), kind="stable")[:MOST_PANELS])
 
@@ -67,6 +70,13 @@ def coefficient_figure(
     if remarks:
         figure.supxlabel(" ".join(remarks), fontsize=9, color="0.35")
     return figure
+
+
+def assumed_regressors(dim: int, lags: int, features: int) -> Regressors:
+    """For coefficients that come without a model: `lags` states, then an intercept or inputs."""
+    lags = min(lags, features // dim)
+    extra = features - lags * dim
+    return Regressors.autoregressive(dim, lags, extra == 1, extra if extra > 1 else 0)
 
 
 def draw_values(

@@ -10,8 +10,8 @@ import pandas as pd
 
 from tvlds.forecasting.answers import STABLE, Answers
 from tvlds.forecasting.stability import half_life
-from tvlds.forecasting.tables import coefficient_names
-from tvlds.forecasting.updating import coefficients
+from tvlds.graph.edges import as_array
+from tvlds.report.figures import assumed_regressors
 from tvlds.report.layout import has_map, layout, raster, sample, square_middles, squeeze
 from tvlds.report.trace import PathTrace, node_limit
 
@@ -23,7 +23,7 @@ MOST_EDGES = 15_000
 def payload(answers: Answers, trace: PathTrace | None) -> dict[str, Any]:
     """Plain values for the page's script. Arrays are little-endian float32, in base64."""
     forecaster = answers.forecaster
-    network, graph, dim = forecaster.network, forecaster.model.graph, forecaster.model.dim
+    network, graph, dim = forecaster.network, forecaster.graph, len(forecaster.variables)
     points = layout(graph, network.pos, network.spherical)
     limit = node_limit(dim)
     nodes = sample(points, limit) if trace is None else trace.nodes
@@ -45,7 +45,7 @@ def payload(answers: Answers, trace: PathTrace | None) -> dict[str, Any]:
         "sharedRegimes": int((np.bincount(answers.regimes.labels) > 1).sum()),
         "radius": _packed(answers.radius[nodes]),
         "halfLife": _packed(half_life(answers.radius[nodes])),
-        "transitions": _packed(forecaster.moments.count.numpy()[nodes]),
+        "transitions": _packed(forecaster.state.transitions[nodes]),
         **_path(answers, trace, nodes),
         **_series(answers, nodes),
         **_backtest(answers, nodes),
@@ -62,9 +62,13 @@ def _boundaries(answers: Answers, points: np.ndarray) -> str:
 
 def _path(answers: Answers, trace: PathTrace | None, nodes: np.ndarray) -> dict[str, Any]:
     """Sets of coefficients to map: the path's, and the model's own if it does not lie on it."""
-    forecaster = answers.forecaster
-    variables, coef = forecaster.variables, coefficients(forecaster.model)[nodes]
-    names = coefficient_names(variables, forecaster.model.lags, coef.shape[-1])
+    forecaster, model = answers.forecaster, answers.regime_model
+    variables = forecaster.variables
+    names, coef = forecaster.state.coefficient_map(forecaster.network) or (
+        model.regressors.coefficient_names(variables),
+        as_array(model.coefficients()),
+    )
+    coef = coef[nodes].reshape(len(nodes), -1)
     own = {"label": "Coefficients", "names": names, "lams": [], "selected": 0}
     own["values"] = _packed(coef)
     if trace is None or not trace.rows:
@@ -72,19 +76,20 @@ def _path(answers: Answers, trace: PathTrace | None, nodes: np.ndarray) -> dict[
 
     order = np.argsort([row[0] for row in trace.rows])
     lams, train, validation = np.array(trace.rows)[order].T
-    distance = np.abs(lams - forecaster.recipe.headline_lam)
-    closest = trace.frames[order[distance.argmin()]]
+    frames = [trace.frames[index].reshape(len(nodes), -1) for index in order]
+    distance = np.abs(lams - answers.regime_recipe.headline_lam)
+    closest = frames[distance.argmin()]
     on_path = closest.shape == coef.shape and np.allclose(closest, coef, rtol=1e-4, atol=1e-5)
     selected = int(distance.argmin() if on_path else np.nan_to_num(validation, nan=np.inf).argmin())
     room = min(max(PATH_VALUES // closest.size, 2), len(lams))
     shown = np.union1d(np.linspace(0, len(lams) - 1, room).round().astype(int), [selected])
-    lags = forecaster.model.lags if on_path else answers.regimes.units.shape[1] // len(variables)
+    regressors = assumed_regressors(len(variables), model.lags, trace.frames[0].shape[-1])
     path = {
         "label": "Coefficients" if on_path else "Coefficients along the path of λ",
-        "names": coefficient_names(variables, lags, closest.shape[-1]),
+        "names": names if on_path else regressors.coefficient_names(variables),
         "lams": lams[shown].tolist(),
         "selected": int(np.searchsorted(shown, selected)),
-        "values": _packed(np.stack([trace.frames[index] for index in order[shown]])),
+        "values": _packed(np.stack([frames[index] for index in shown])),
     }
     curve = {"lams": lams.tolist(), "train": _packed(train), "validation": _packed(validation)}
     sets = [path] if on_path else [own, path]
@@ -93,7 +98,7 @@ def _path(answers: Answers, trace: PathTrace | None, nodes: np.ndarray) -> dict[
 
 def _series(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:
     forecaster = answers.forecaster
-    history, room = forecaster.history, SERIES_VALUES // (len(nodes) * forecaster.model.dim)
+    history, room = forecaster.history, SERIES_VALUES // (len(nodes) * len(forecaster.variables))
     steps = min(answers.bands.shape[2], max(room // 6, 3))
     past = min(history.x.shape[1], max(room // 2, 4), max(4 * steps, 42))
     times = forecaster.network.timeline.times(history.stop - past, history.stop + steps)
@@ -117,7 +122,7 @@ def _labels(times: pd.Index) -> list[str]:
 def _backtest(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:
     if answers.backtest is None:
         return {"byNode": None, "byHorizon": None}
-    dim, columns = answers.forecaster.model.dim, ("rmse", "persistence_rmse", "coverage")
+    dim, columns = len(answers.forecaster.variables), ("rmse", "persistence_rmse", "coverage")
     by_node, by_horizon = answers.backtest.by_node, answers.backtest.by_horizon
     return {
         "byNode": {c: _packed(by_node[c].to_numpy().reshape(-1, dim)[nodes]) for c in columns},

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tvlds.design.timeaxis import describe_step, describe_time
+from tvlds.errors import format_names
 from tvlds.forecasting.answers import STABLE, Answers
-from tvlds.forecasting.observations import some
 from tvlds.forecasting.recipe import METHODS
 from tvlds.forecasting.stability import half_life
 from tvlds.graph.edges import as_array
@@ -21,22 +21,22 @@ LISTED_BOUNDARIES = 8
 
 def summary(answers: Answers, data: Any) -> dict[str, Any]:
     forecaster, regimes = answers.forecaster, answers.regimes
-    model, recipe, x = forecaster.model, forecaster.recipe, as_array(data.x)
+    state, x = forecaster.state, as_array(data.x)
     coverage = answers.metrics().get("coverage_by_horizon", [None])[0]
     return {
-        "nodes": model.num_nodes,
-        "edges": model.graph.num_edges,
+        "nodes": state.graph.num_nodes,
+        "edges": state.graph.num_edges,
         "variables": forecaster.variables,
         "first": describe_time(data.times[0]),
         "last": describe_time(data.times[-1]),
         "length": len(data.times),
         "step": describe_step(data.times),
         "gaps": bool(np.isnan(x).any()),
-        "method": METHODS[recipe.penalty],
-        "description": recipe.settings.get("description"),
-        "lam": recipe.headline_lam if recipe.penalty != "tuned" else None,
-        "lags": model.lags,
-        "log": forecaster.transform.log,
+        "method": state.method,
+        "description": f"{state.describe().rstrip('.')}.",
+        "lam": answers.regime_recipe.headline_lam if "λ" in state.describe() else None,
+        "lags": getattr(state, "model", answers.regime_model).lags,
+        "log": state.logarithmic,
         "has_map": has_map(forecaster.network.pos),
         "level": answers.level,
         "coverage": coverage,
@@ -61,7 +61,7 @@ def _regime_rows(answers: Answers) -> list[dict[str, Any]]:
         rows.append(
             {
                 "size": len(members),
-                "members": some([names[node] for node in members[:3]], len(members)),
+                "members": format_names([names[node] for node in members[:3]], len(members)),
                 "radius": float(radius),
                 "half_life": float(half_life(radius)),
             }

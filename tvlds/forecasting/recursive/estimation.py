@@ -9,10 +9,10 @@ import torch
 
 from tvlds.design.moments import Moments, regressors, series_moments
 from tvlds.design.transforms import Transform
-from tvlds.forecasting.engine import Engine, linear_parts
-from tvlds.forecasting.filtering import Systems
 from tvlds.forecasting.intervals import Calibration
 from tvlds.forecasting.neighbours import borrow
+from tvlds.forecasting.recursive.engine import Engine, linear_parts
+from tvlds.forecasting.recursive.filtering import Systems
 from tvlds.model import GraphLDS
 
 PRIOR_TRANSITIONS = 10
@@ -22,7 +22,7 @@ CALIBRATION_ORIGINS = 2_000
 
 
 def estimate_systems(model: GraphLDS, transform: Transform, x: np.ndarray) -> Systems:
-    """Each node's level, spread and noise, from `x`, [nodes, time, dim], in the user's units.
+    """Each node's mean, deviation and noise, from `x`, [nodes, time, dim], in the user's units.
 
     A node's noise covariance is shrunk towards the network's, rescaled to the node's own spread,
     with the weight of `PRIOR_TRANSITIONS`. A series with no data, or no variation, borrows.
@@ -50,8 +50,12 @@ def estimate_systems(model: GraphLDS, transform: Transform, x: np.ndarray) -> Sy
     return Systems(A, b, (scatter + PRIOR_TRANSITIONS * shared * units) / weight, level, spread)
 
 
-def calibrate(engine: Engine, x: np.ndarray, period: range) -> Engine:
-    """Calibrate on forecasts of the steps in `period`. A large network gives a sample of nodes."""
+def calibrate(engine: Engine, x: np.ndarray, period: range, usable: np.ndarray) -> Engine:
+    """Calibrate on forecasts of the steps in `period`. A large network gives a sample of nodes.
+
+    Args:
+        usable: the series whose errors count, [nodes, dim]
+    """
     length, dim = period.stop - period.start, x.shape[-1]
     steps = int(np.clip(length // 4, 1, CALIBRATED_HORIZONS))
     origins = range(period.start, period.stop, -(-length // CALIBRATION_ORIGINS))
@@ -66,7 +70,7 @@ def calibrate(engine: Engine, x: np.ndarray, period: range) -> Engine:
 
     first = max(period.start - engine.memory, 0)
     sample, x = engine.take(nodes), x[nodes, first : period.stop]
-    truth = sample.to_model_units(x)
+    truth = np.where(usable[nodes, None], sample.to_model_units(x), np.nan)
     errors = []
     for forecast in sample.run(x, [origin - first for origin in origins], steps):
         observed = truth[forecast.rows, forecast.origin : forecast.origin + steps]

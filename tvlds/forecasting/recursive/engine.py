@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 
 from tvlds.design.transforms import Transform
-from tvlds.forecasting.filtering import Filter, Systems, node_blocks
 from tvlds.forecasting.intervals import Calibration
+from tvlds.forecasting.recursive.filtering import Filter, Systems, node_blocks
 from tvlds.graph.edges import as_array
 from tvlds.model import GraphLDS
+
+if TYPE_CHECKING:
+    from tvlds.hybrid import Hybrid
 
 # With a shorter memory than this there is too little to track volatility on.
 SHORTEST_ADAPTIVE_MEMORY = 100
@@ -21,7 +24,7 @@ SHORTEST_ADAPTIVE_MEMORY = 100
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """What some nodes expect after one origin, in the model's units.
+    """The predictive distribution of some nodes from one origin, in the model's units.
 
     Attributes:
         rows: the nodes, as rows of the series
@@ -48,7 +51,7 @@ class Engine:
     transform: Transform
     calibration: Calibration
     memory: int
-    network: Any = None
+    network: Hybrid | None = None
 
     def take(self, nodes: np.ndarray) -> Engine:
         transform = self.transform.select(torch.from_numpy(nodes))
@@ -61,8 +64,8 @@ class Engine:
     def to_model_units(self, x: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
         return self.transform.select(rows)(torch.tensor(x, dtype=torch.float64)).numpy()
 
-    def user_level(self) -> np.ndarray:
-        """Each series' long-run level in the user's units, [nodes, dim]."""
+    def long_run_mean(self) -> np.ndarray:
+        """Each series' long-run mean in the user's units, [nodes, dim]."""
         return self.transform.inverse(torch.tensor(self.systems.level[:, None])).numpy()[:, 0]
 
     def run(self, x: np.ndarray, origins: Sequence[int], steps: int) -> Iterator[Forecast]:
@@ -89,8 +92,8 @@ class Engine:
                         mean = self._network_mean(series[:, : step + 1], steps)
                     yield Forecast(rows, first + step + 1, mean, deviation)
 
-    def bands(self, forecast: Forecast, multipliers: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        """The mean and the lower and upper bounds in the user's units: [3, nodes, steps, dim]."""
+    def bands(self, forecast: Forecast, multipliers: Sequence[np.ndarray]) -> np.ndarray:
+        """The mean, then one bound per multiplier, in the user's units: [..., nodes, steps, dim]."""
         with np.errstate(over="ignore", invalid="ignore"):
             bounds = [forecast.mean + each * forecast.deviation for each in multipliers]
         stacked = torch.from_numpy(np.stack([forecast.mean, *bounds]))
@@ -98,6 +101,7 @@ class Engine:
 
     @torch.no_grad()
     def _network_mean(self, filled: np.ndarray, steps: int) -> np.ndarray:
+        assert self.network is not None
         recent = filled[:, -self.network.context :]
         short = self.network.context - recent.shape[1]
         recent = np.concatenate([self.systems.level[:, None].repeat(short, axis=1), recent], axis=1)

@@ -1,0 +1,219 @@
+"""Put a user's data on a model's axes: its nodes, variables, inputs and time steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from torch import Tensor
+
+from tvlds.arguments import as_series
+from tvlds.design.timeline import Timeline
+from tvlds.errors import InputError, format_names, warn
+from tvlds.forecasting.observations import Network, Observations
+from tvlds.graph.edges import as_array
+from tvlds.reading.names import match_names
+
+if TYPE_CHECKING:
+    import os
+
+    from torch_geometric.data import Data
+
+# What `read_table` returns, or anything that it reads.
+Source: TypeAlias = "Data | pd.DataFrame | str | os.PathLike[str] | Sequence[Any]"
+_FIELDS = "x", "node_ids", "times", "variables"
+
+
+def is_read(data: object) -> bool:
+    """Whether `data` is meant as a result of `read_table`, and not as something for it to read."""
+    has_fields = all(hasattr(data, name) for name in _FIELDS)
+    return has_fields or isinstance(data, Tensor | np.ndarray) or hasattr(data, "edge_index")
+
+
+def training_axes(
+    data: Data, inputs: str | Sequence[str] | None = None
+) -> tuple[Network, Observations]:
+    """The axes of training data, and its values on them.
+
+    Args:
+        inputs: the variables that are known ahead; by default those that `data` was read with
+    """
+    _check_fields(data)
+    given = list(map(str, data.variables))
+    inputs = getattr(data, "input_names", ()) if inputs is None else inputs
+    inputs = [inputs] if isinstance(inputs, str) else list(inputs)
+    found = np.array(match_names(inputs, given) if inputs else [], dtype=int)
+    if (found < 0).any():
+        raise InputError(
+            f"inputs names {inputs[found.argmin()]!r}, but the data has only {format_names(given)}."
+        )
+    known_ahead = [given[index] for index in dict.fromkeys(found)]
+    variables = [name for name in given if name not in known_ahead]
+    if not variables:
+        raise InputError("inputs names every variable, which leaves none to forecast.")
+    network = Network(
+        list(map(str, data.node_ids)),
+        variables,
+        Timeline.of(data.times),
+        _coordinates(data),
+        bool(getattr(data, "spherical", False)),
+        known_ahead,
+        getattr(data, "reading", None),
+    )
+    x = as_array(as_series(data.x, "data.x"))
+    if not inputs:
+        return network, Observations.starting_at(0, x)
+    observations = _separate(Observations.starting_at(0, x), given, network)
+    if observations is None:
+        raise InputError(f"The data has no value of {format_names(variables)}, only inputs.")
+    return network, observations
+
+
+def read_fresh(data: Source, network: Network, **options: Any) -> Data:
+    """Pass a `Data` through; read anything else as the training data was, without a graph."""
+    if is_read(data):
+        _check_fields(data)
+        return data
+    from tvlds.reading.table import read_table
+
+    defaults: dict[str, Any] = {"graph": False, "step": network.timeline.step}
+    if len(network.variables) > 1:
+        defaults["variables"] = network.variables
+    if zone := getattr(network.timeline.origin, "tz", None):
+        defaults["timezone"] = str(zone)
+    return read_table(data, **{**defaults, **options})
+
+
+def line_up(data: Data, network: Network) -> tuple[Observations, Network]:
+    """Match by name. Unknown nodes that have coordinates extend the network that is returned."""
+    columns, network = _locate(data, network, admit=True)
+    given = list(map(str, data.variables))
+    observations = _separate(columns, given, network)
+    if observations is None:
+        raise InputError(
+            f"The data has no value of {format_names(network.variables)}. To give only future "
+            "inputs, pass the table as inputs=."
+        )
+    return observations, network
+
+
+def read_inputs(table: Source, network: Network) -> Observations:
+    """A table of known inputs, as the `x` of observations. Without nodes, it holds for them all."""
+    if not network.inputs:
+        raise InputError("inputs were given, but the model was fitted without any. Leave them out.")
+    data = read_fresh(
+        table, replace(network, variables=list(network.inputs), inputs=(), reading=None)
+    )
+    if min(rows := match_names(list(network.inputs), list(data.node_ids))) >= 0:
+        shared = as_array(data.x)[rows, :, 0].T
+        nodes = np.arange(len(network.node_ids))
+        positions = _positions(data.times, network)
+        return Observations(nodes, positions, np.broadcast_to(shared, (len(nodes), *shared.shape)))
+    columns = _locate(data, network, admit=False)[0]
+    return replace(columns, x=columns.x[..., _columns(list(data.variables), list(network.inputs))])
+
+
+def _locate(data: Data, network: Network, admit: bool) -> tuple[Observations, Network]:
+    """All columns of `data` at the model's nodes and positions."""
+    x, positions = as_array(as_series(data.x, "data.x")), _positions(data.times, network)
+    names = list(map(str, data.node_ids))
+    same = names == network.node_ids
+    nodes = np.arange(len(names)) if same else np.array(match_names(names, network.node_ids))
+    if admit:
+        network, nodes = _admit(data, names, nodes, network)
+    if (nodes < 0).all():
+        raise InputError(
+            f"The model knows none of the data's nodes ({format_names(names)}); its own are "
+            f"{format_names(network.node_ids)}. Use the same names, or give new nodes' coordinates."
+        )
+    if (nodes < 0).any():
+        left = format_names([names[row] for row in np.flatnonzero(nodes < 0)])
+        warn(f"Left out {left}: not in the model, and no coordinates that it can use.")
+        x, nodes = x[nodes >= 0], nodes[nodes >= 0]
+    if (repeats := np.bincount(nodes)).max() > 1:
+        twice = network.node_ids[repeats.argmax()]
+        raise InputError(f"Several nodes of the data match the model's {twice!r}. Keep only one.")
+    return Observations(nodes, positions, x), network
+
+
+def _positions(times: pd.Index, network: Network) -> np.ndarray:
+    positions = network.timeline.positions(times)
+    if (np.diff(positions) <= 0).any():
+        raise InputError("data.times must ascend. Read the data with tvlds.read_table.")
+    if len(positions) > 2 and np.diff(positions).min() > 1:
+        warn(
+            f"The data's step is longer than the model's, {network.timeline.step}; "
+            "the steps between count as gaps."
+        )
+    return positions
+
+
+def _separate(table: Observations, given: list[str], network: Network) -> Observations | None:
+    """Tell variables from inputs. With inputs, `x` ends at the last value; None if it has none."""
+    inputs = np.array(match_names(list(network.inputs), given) if network.inputs else [], int)
+    others = [index for index in range(len(given)) if index not in inputs]
+    if not others:
+        return None
+    columns = [others[i] for i in _columns([given[i] for i in others], network.variables)]
+    x = table.x if columns == list(range(len(given))) else table.x[..., columns]
+    if not network.inputs:
+        return replace(table, x=x)
+    observed = np.flatnonzero(~np.isnan(x).all(axis=(0, 2)))
+    if not observed.size:
+        return None
+    values = replace(table, x=x).before(table.positions[observed[-1]] + 1)
+    known = np.where(inputs >= 0, table.x[..., inputs], np.nan)
+    return values.with_inputs(replace(table, x=known))
+
+
+def _admit(
+    data: Data, names: list[str], nodes: np.ndarray, network: Network
+) -> tuple[Network, np.ndarray]:
+    pos = _coordinates(data)
+    if pos is None or network.pos is None or (nodes >= 0).all():
+        return network, nodes
+    if bool(getattr(data, "spherical", False)) != network.spherical:
+        kind = "longitude and latitude" if network.spherical else "planar x and y"
+        raise InputError(f"The model's coordinates are {kind}. Give the new nodes' in that form.")
+    new = sorted(np.flatnonzero((nodes < 0) & np.isfinite(pos).all(axis=1)), key=names.__getitem__)
+    if not new:
+        return network, nodes
+    nodes[new] = len(network.node_ids) + np.arange(len(new))
+    node_ids = network.node_ids + [names[row] for row in new]
+    return replace(network, node_ids=node_ids, pos=np.concatenate([network.pos, pos[new]])), nodes
+
+
+def _columns(given: list[str], needed: list[str]) -> list[int]:
+    found = np.array(match_names(needed, given))
+    if (found >= 0).all():
+        return found.tolist()
+    # A wide table has no place for the variable's name, so the names may well differ.
+    if len(given) == len(needed) == 1:
+        warn(f"Taking the data's variable {given[0]!r} for the model's {needed[0]!r}.")
+        return [0]
+    raise InputError(
+        f"The model needs the variable {needed[found.argmin()]!r}, but the data has only "
+        f"{format_names(given)}. Add its column, even if empty."
+    )
+
+
+def _coordinates(data: Data) -> np.ndarray | None:
+    pos = getattr(data, "pos", None)
+    return None if pos is None else as_array(pos).astype(np.float64)
+
+
+def _check_fields(data: Any) -> None:
+    if any(getattr(data, name, None) is None for name in _FIELDS):
+        raise InputError(
+            f"The data is a {type(data).__name__} without x, node_ids, times and variables. "
+            "Give what tvlds.read_table returns, a DataFrame or a file's path."
+        )
+    shape = [len(getattr(data, name)) for name in _FIELDS[1:]]
+    if list(data.x.shape) != shape or 0 in shape:
+        raise InputError(
+            f"data.x has shape {list(data.x.shape)}, but there are {shape[0]} node_ids, {shape[1]} "
+            f"times and {shape[2]} variables. They must agree, and none may be empty."
+        )
