@@ -50,7 +50,7 @@ class Backtest:
         """
         if self._forecasts is None:
             raise InputError(
-                f"Only Forecaster.backtest keeps its forecasts, and at most {MOST_KEPT_FORECASTS:,} "
+                f"Only Forecaster.backtest keeps forecasts, and at most {MOST_KEPT_FORECASTS:,} "
                 "of them. Give it fewer nodes or steps, or a larger every=."
             )
         return self._forecasts

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,12 @@ import pandas as pd
 from torch import Tensor, nn
 
 from tvlds.arguments import as_count, as_float_series
+from tvlds.design.seasons import SeasonSetting
 from tvlds.design.transforms import Transform
 from tvlds.errors import warn
 from tvlds.forecasting.backtesting import Backtest, backtest, first_step
 from tvlds.forecasting.cautions import forecast_cautions, overrunning_variables
-from tvlds.forecasting.intake import Source, read_fresh, training_axes
+from tvlds.forecasting.intake import Source, read_fresh, read_training, training_axes
 from tvlds.forecasting.intervals import interval_levels
 from tvlds.forecasting.observations import Network
 from tvlds.forecasting.recipe import Recipe
@@ -24,6 +26,7 @@ from tvlds.forecasting.running import align, forecast_bands
 from tvlds.forecasting.state import State
 from tvlds.forecasting.storage import read_model, write_model
 from tvlds.forecasting.tables import band_columns, forecast_table
+from tvlds.graph import Graph
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data
@@ -48,6 +51,48 @@ class Forecaster(nn.Module):
     def __init__(self, network: Network, state: State) -> None:
         super().__init__()
         self.network, self.state = network, state
+
+    @classmethod
+    def fit(
+        cls,
+        data: Source,
+        steps: int = 7,
+        season: SeasonSetting = "auto",
+        inputs: str | Sequence[str] | None = None,
+        *,
+        lags: int | None = None,
+        bias: bool | None = None,
+        log: bool = False,
+    ) -> Forecaster:
+        """Fit one regression per horizon, with everything else chosen on held-out time.
+
+        Args:
+            data: what `read_table` returns, or anything it reads. It needs no graph.
+            steps: the horizons to fit and to calibrate
+            season: "auto", None, a number of steps, or several
+            inputs: the variables that are known ahead. An input in the row of time t explains
+                the value at t, and trailing rows with inputs but no value give the future.
+            lags, bias: fix the number of past values, and whether there is an intercept
+            log: fit on sign(x) log(1 + |x|), so that `mean` is a median
+
+        Returns:
+            The forecaster. Its `notes` are also issued as warnings.
+
+        Raises:
+            InputError: if the data is unusable or too short, or a setting is wrong
+        """
+        from tvlds.forecasting.direct import fit_direct
+
+        steps, data = as_count(steps, "steps"), read_training(data, inputs)
+        network, seen = training_axes(data, inputs)
+        graph = None
+        if (edges := getattr(data, "edge_index", None)) is not None:
+            graph = Graph.from_edge_index(edges, len(seen.x), getattr(data, "edge_weight", None))
+        seen = replace(seen, x=seen.x.astype(float, copy=False))
+        forecaster = cls(network, fit_direct(seen, network, graph, steps, season, lags, bias, log))
+        for note in forecaster.notes:
+            warn(note)
+        return forecaster
 
     @classmethod
     def from_fit(

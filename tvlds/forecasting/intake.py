@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -31,6 +32,15 @@ def is_read(data: object) -> bool:
     """Whether `data` is meant as a result of `read_table`, and not as something for it to read."""
     has_fields = all(hasattr(data, name) for name in _FIELDS)
     return has_fields or isinstance(data, Tensor | np.ndarray) or hasattr(data, "edge_index")
+
+
+def read_training(data: Source, inputs: str | Sequence[str] | None) -> Data:
+    """Pass a `Data` through, and read anything else."""
+    if is_read(data):
+        return data
+    from tvlds.reading.table import read_table  # PyG takes seconds to import
+
+    return read_table(data, inputs=inputs)
 
 
 def training_axes(
@@ -77,14 +87,17 @@ def read_fresh(data: Source, network: Network, **options: Any) -> Data:
     if is_read(data):
         _check_fields(data)
         return data
-    from tvlds.reading.table import read_table
+    from tvlds.reading.fresh import read_like  # PyG takes seconds to import
 
-    defaults: dict[str, Any] = {"graph": False, "step": network.timeline.step}
-    if len(network.variables) > 1:
-        defaults["variables"] = network.variables
-    if zone := getattr(network.timeline.origin, "tz", None):
-        defaults["timezone"] = str(zone)
-    return read_table(data, **{**defaults, **options})
+    reading = {k: v for k, v in (network.reading or {}).items() if k not in ("inputs", "variables")}
+    chosen = (network.reading or {}).get("variables") or network.variables
+    if chosen := [name for name in chosen if name not in network.inputs]:
+        reading["variables"] = chosen
+    if network.inputs:
+        with suppress(InputError):  # The inputs may come in a table of their own.
+            with_inputs = reading | {"inputs": list(network.inputs)}
+            return read_like(data, with_inputs, network.timeline, **options)
+    return read_like(data, reading, network.timeline, **options)
 
 
 def line_up(data: Data, network: Network) -> tuple[Observations, Network]:

@@ -6,6 +6,7 @@ import json
 import os
 import warnings
 import zipfile
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,12 @@ from tvlds.errors import InputError
 from tvlds.files import atomic_path
 from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.plain import Stored, to_plain
-from tvlds.forecasting.recursive import RecursiveState
 from tvlds.forecasting.state import State
 from tvlds.graph import Graph
 
 FORMAT = "tvlds-model"
 VERSION = 2
-KINDS: dict[str, type[State]] = {each.kind: each for each in [RecursiveState]}
+KINDS = {"recursive": "RecursiveState", "direct": "DirectState"}
 # For each earlier format, the keys that the next one added, with values that change nothing.
 _MIGRATIONS: dict[int, dict[str, Any]] = {
     1: {"kind": "recursive", "inputs": []}
@@ -128,7 +128,8 @@ def _restore(stored: Stored) -> tuple[Network, State]:
     inputs = None
     if stored["history_inputs"] is not None:
         inputs = stored.array("history_inputs", len(x), -1, len(labels), gaps=True)
-    return network, KINDS[stored["kind"]].from_plain(
+    kind = getattr(import_module(f"tvlds.forecasting.{stored['kind']}"), KINDS[stored["kind"]])
+    return network, kind.from_plain(
         stored,
         timeline,
         Observations.starting_at(stored["history_start"], x, inputs),

@@ -93,7 +93,7 @@ class Engine:
                     yield Forecast(rows, first + step + 1, mean, deviation)
 
     def bands(self, forecast: Forecast, multipliers: Sequence[np.ndarray]) -> np.ndarray:
-        """The mean, then one bound per multiplier, in the user's units: [..., nodes, steps, dim]."""
+        """The mean, then a bound per multiplier, in the user's units: [..., nodes, steps, dim]."""
         with np.errstate(over="ignore", invalid="ignore"):
             bounds = [forecast.mean + each * forecast.deviation for each in multipliers]
         stacked = torch.from_numpy(np.stack([forecast.mean, *bounds]))
