@@ -11,6 +11,8 @@ import torch
 
 from tvlds.arguments import as_count
 from tvlds.design.moments import transition_moments
+from tvlds.design.regressors import Regressors
+from tvlds.design.splits import chronological_splits
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.studies.air_cleaning import Year
@@ -85,27 +87,30 @@ class Protocol:
         the test window would otherwise be too short for its points.
         """
         as_count(train, "experiment.grid.train", minimum=self.stride)
-        history, reach = self.dim - 1, max(self.horizons)
+        reach = max(self.horizons)
         needed = self.dim + train + 2 * self.buffer + self.validation + self._shortest(reach)
         if needed > days:
             raise InputError(
                 f"The windows need {needed} days, and the year has {days}. Lower "
                 f"experiment.grid.train, {_KEY}.buffer or {_KEY}.validation."
             )
-        start = history + int(draw * min(self.start_share * days, days - needed + 1))
-        validation = start + train + 1 + self.buffer
-        test = validation + self.validation + self.buffer
-        last_validation = validation + self.validation - 1 - self.validation_horizon
+        delay = int(draw * min(self.start_share * days, days - needed + 1))
+        test = self._shortest(reach) + days - needed - delay
+        # The periods are laid out on the calendar, whichever readings are missing.
+        splits = chronological_splits(
+            torch.zeros(1, days, 1), train, self.validation, test, self.buffer
+        )
         return Windows(
-            train=np.arange(start, start + train - self.stride + 1, self.stride),
-            validation=self._spread(validation + history, last_validation),
-            test=self._spread(test + history, days - 1 - reach),
+            train=np.arange(splits.train.start - 1, splits.train.stop - self.stride, self.stride),
+            validation=self._origins(splits.val, self.validation_horizon),
+            test=self._origins(splits.test, reach),
         )
 
     def _shortest(self, horizon: int) -> int:
         return self.dim - 1 + self.points + horizon
 
-    def _spread(self, first: int, last: int) -> np.ndarray:
+    def _origins(self, period: slice, horizon: int) -> np.ndarray:
+        first, last = period.start + self.dim - 1, period.stop - 1 - horizon
         return np.linspace(first, last, self.points).round().astype(np.int64)
 
 
@@ -121,6 +126,8 @@ class Repeat:
             means = seen.nanmean(dim=1, keepdim=True).nan_to_num(float(seen.nanmean()))
             self.values = year.values - means.numpy()
         self.targets = np.where(year.observed | protocol.score_filled, self.values, np.nan)
+        regressors = Regressors.autoregressive(dim=1, lags=protocol.dim)
+        self.columns = regressors.columns(torch.tensor(self.values)[..., None]).numpy()
         after = self._states(windows.train + protocol.stride)[..., : protocol.stride]
         self.moments = transition_moments(*map(torch.tensor, (self._states(windows.train), after)))
 
@@ -150,4 +157,4 @@ class Repeat:
 
     def _states(self, days: np.ndarray) -> np.ndarray:
         """[stations, len(days), dim], newest first."""
-        return self.values[:, days[:, None] - np.arange(self.protocol.dim)]
+        return self.columns[:, days - self.protocol.dim + 1]

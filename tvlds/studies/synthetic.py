@@ -10,6 +10,7 @@ from torch_geometric.data import Data
 
 from tvlds.arguments import as_count
 from tvlds.design.moments import series_moments
+from tvlds.design.splits import chronological_splits, window
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.simulation import simulate
@@ -70,13 +71,13 @@ def draw_trial(
     The other options, such as `signal`, `jump` and `seed`, are those of `simulate`.
     """
     train, val, test = as_count(train, "train"), as_count(val, "val"), as_count(test, "test")
-    val_start = train + as_count(buffer, "buffer", 0)
-    test_start = val_start + val + buffer
-    data = simulate_named(graph, num_nodes, test_start + test + 1, **options)
+    length = 1 + train + val + test + 2 * as_count(buffer, "buffer", 0)
+    data = simulate_named(graph, num_nodes, length, **options)
+    splits = chronological_splits(data.x, train, val, test, buffer)
     return Trial(
-        train=data.x[:, : train + 1],
-        val=data.x[:, val_start : val_start + val + 1],
-        test=data.x[:, test_start:],
+        train=window(data.x, splits.train, lags=1),
+        val=window(data.x, splits.val, lags=1),
+        test=window(data.x, splits.test, lags=1),
         A=data.A.numpy(),
         graph=Graph.from_edge_index(data.edge_index, num_nodes),
     )
