@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tvlds.arguments import as_count
 from tvlds.errors import InputError
 from tvlds.graph import Graph, knn_edges
 from tvlds.studies.air_cleaning import Year, clean_year, transform_of
+from tvlds.studies.air_forecaster import forecaster_errors
 from tvlds.studies.air_protocol import Protocol, Repeat
 from tvlds.studies.air_sources import SETTINGS, call_with, load
 from tvlds.studies.grid import Row
-from tvlds.studies.summary import LABELS
+from tvlds.studies.summary import METHODS
 
 _STABILITY = {"variance": np.var, "sd": np.std}
 
@@ -29,17 +31,19 @@ def errors(
     seed: int = 0,
     cleaning: Mapping[str, Any] | None = None,
     protocol: Mapping[str, Any] | None = None,
-    methods: Sequence[str] = tuple(LABELS),
+    methods: Sequence[str] = METHODS,
     repeats: int = 6,
     stability: str = "variance",
     maps: Mapping[str, int] | None = None,
     spacing: float = 2.0,
     resolution: float = 1.1,
+    forecaster: bool = False,
 ) -> list[Row]:
     """Rows of `measure` and `value`; docs/air-quality.md lists the measures and the settings.
 
     The random starts depend on the seed and the year alone, so all methods and graphs meet the
-    same days.
+    same days. With `forecaster`, the only rows are the errors of `Forecaster.fit`: as an axis of
+    the grid it adds that method without computing the others again.
     """
     as_count(repeats, f"{SETTINGS}.repeats", minimum=2)
     if stability not in _STABILITY:
@@ -57,6 +61,13 @@ def errors(
     graph = Graph.from_edge_index(edges, nodes)
     draws = np.random.default_rng([seed, year]).random(repeats)
     runs = [Repeat(stations, plan, plan.windows(days, train, draw)) for draw in draws]
+
+    if forecaster:
+        scores = pd.DataFrame([forecaster_errors(run, graph, year) for run in runs]).mean()
+        return [
+            {"measure": "mse", "method": "forecaster", "horizon": horizon, "value": value}
+            for horizon, value in scores.items()
+        ]
 
     rows = list(_cleaning_rows(stations))
     mapped = maps is not None and (train, neighbors) == (maps["train"], maps["neighbors"])

@@ -125,7 +125,7 @@ def _horizons(errors: pd.DataFrame, title: str) -> Figure:
     """Medians, since one unstable fit can ruin a mean some days ahead."""
     figure = Figure(figsize=(6.5, 4), layout="constrained")
     panel = figure.subplots()
-    for (method, part), marker in zip(errors.groupby("method", sort=False), "osDv^x", strict=False):
+    for (method, part), marker in zip(errors.groupby("method", sort=False), "osDv^xP", strict=False):
         curve = part.groupby("horizon")["value"].median()
         panel.plot(
             curve,
@@ -156,7 +156,8 @@ def _final_table(scores: pd.DataFrame, horizon: int, spread: str) -> str:
             + (f" ± {margins[method]:.2g}" if margins.notna()[method] else "")
             for method, mean in values.mean().items()
         }
-    cells = pd.DataFrame(columns).reset_index(names="Method")
+    cells = pd.DataFrame(columns).reindex([LABELS[each] for each in scores["method"].unique()])
+    cells = cells.fillna("–").reset_index(names="Method")
     rows = [cells.columns, ["---"] * cells.shape[1], *cells.to_numpy()]
     caption = (
         f"T = {scores['train'].iloc[0]}, {count(horizon, 'day')} ahead. "

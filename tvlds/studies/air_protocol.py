@@ -120,9 +120,10 @@ class Repeat:
     def __init__(self, year: Year, protocol: Protocol, windows: Windows) -> None:
         self.protocol, self.windows = protocol, windows
         self.values = year.values
+        first, last = windows.train[0] - protocol.dim + 1, windows.train[-1] + protocol.stride
+        self.training_days = slice(first, last + 1)
         if protocol.center:
-            first, last = windows.train[0] - protocol.dim + 1, windows.train[-1] + protocol.stride
-            seen = torch.tensor(year.values[:, first : last + 1])
+            seen = torch.tensor(year.values[:, self.training_days])
             means = seen.nanmean(dim=1, keepdim=True).nan_to_num(float(seen.nanmean()))
             self.values = year.values - means.numpy()
         self.targets = np.where(year.observed | protocol.score_filled, self.values, np.nan)
@@ -152,8 +153,11 @@ class Repeat:
         state, stride = self._states(origins), self.protocol.stride
         for _ in range(math.ceil(horizon / stride)):
             state = np.concatenate([state @ coef.mT, state[..., :-stride]], axis=-1)
-        errors = state[..., -horizon % stride] - self.targets[:, origins + horizon]
-        return float(np.nanmean(errors**2))
+        return self.score(state[..., -horizon % stride], origins, horizon)
+
+    def score(self, forecasts: np.ndarray, origins: np.ndarray, horizon: int) -> float:
+        """The mean squared error of `forecasts`, [stations, origins], `horizon` days ahead."""
+        return float(np.nanmean((forecasts - self.targets[:, origins + horizon]) ** 2))
 
     def _states(self, days: np.ndarray) -> np.ndarray:
         """[stations, len(days), dim], newest first."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+METHODS = "tv", "laplacian", "group_lasso", "ols", "pooled", "persistence"
 LABELS = {
     "tv": "TV",
     "laplacian": "Laplacian",
@@ -11,6 +12,7 @@ LABELS = {
     "ols": "OLS per node",
     "pooled": "Pooled OLS",
     "persistence": "Persistence",
+    "forecaster": "Default forecaster",
 }
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = {
@@ -20,6 +22,7 @@ COLOURS = {
     "ols": "#009E73",
     "pooled": "#E69F00",
     "persistence": "#777777",
+    "forecaster": "#56B4E9",
 }
 
 

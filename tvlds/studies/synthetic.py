@@ -16,7 +16,7 @@ from tvlds.graph import Graph
 from tvlds.simulation import simulate
 from tvlds.studies.grid import Row
 from tvlds.studies.selection import select
-from tvlds.studies.summary import LABELS
+from tvlds.studies.summary import METHODS
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def draw_trial(
 
 
 def errors(
-    methods: Sequence[str] = tuple(LABELS),
+    methods: Sequence[str] = METHODS,
     spacing: float = 2.0,
     resolution: float = 1.1,
     **options: Any,
