@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: run test bench
+.PHONY: run test test-lowest bench
 
 # Train on a simulated network. Overrides go in ARGS: make run ARGS="data.nodes=400"
 run: $(VENV)/.run
@@ -14,6 +15,10 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m pytest -q -n 2
+
+# The tests with every requirement at its lower bound. On Linux, that torch is a 5 GB CUDA build.
+test-lowest: $(LOWEST)/.dev
+	$(LOWEST)/bin/python -m pytest -q $(or $(ARGS),-n 2)
 
 # make bench ARGS="--data FOLDER"
 bench: $(VENV)/.bench
@@ -26,4 +31,10 @@ $(VENV)/.run: pyproject.toml constraints.txt
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
 	$(INSTALL) --editable ".[$*]"
+	touch $@
+
+$(LOWEST)/.dev: pyproject.toml .ci/lowest.py
+	test -x $(LOWEST)/bin/python || $(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --constraint $(LOWEST)/constraints.txt --editable ".[dev]"
 	touch $@
