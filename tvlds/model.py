@@ -9,6 +9,7 @@ from weakref import WeakSet
 import torch
 from torch import Tensor, nn
 
+from tvlds.aliases import Array, Edges, Lam, LayerInput, Weights
 from tvlds.arguments import as_count, as_lam, as_real
 from tvlds.design.moments import check_lags
 from tvlds.design.regressors import Inputs, Intercept, Lags, Regressors
@@ -44,14 +45,25 @@ class GraphLDS(NodeLayer):
         A: [nodes, dim, lags * dim]
         B: [nodes, dim, input_dim], or None without inputs
         b: [nodes, dim], or None without a bias
+
+    Raises:
+        InputError: if a size or an edge is invalid; from the methods, if a series does not fit
+
+    Example:
+        >>> layer = GraphLDS(num_nodes=2, dim=1, edge_index=[[0], [1]])
+        >>> layer.set_coefficients(torch.tensor([[[0.5]], [[1.0]]]))
+        >>> layer.forecast(torch.full((2, 1, 1), 8.0), steps=2)[..., 0].tolist()
+        [[4.0, 2.0], [8.0, 8.0]]
+        >>> layer.total_variation().item()
+        0.5
     """
 
     def __init__(
         self,
         num_nodes: int,
         dim: int,
-        edge_index: Any,
-        edge_weight: Any = None,
+        edge_index: Edges,
+        edge_weight: Weights = None,
         lags: int = 1,
         bias: bool = False,
         input_dim: int = 0,
@@ -86,7 +98,7 @@ class GraphLDS(NodeLayer):
         return torch.cat(parts, dim=-1)
 
     @torch.no_grad()
-    def set_coefficients(self, coef: Any) -> None:
+    def set_coefficients(self, coef: Array) -> None:
         """Copy [nodes, dim, features] into A, B and b, which keep their dtype and device."""
         coef = as_real(coef, "coef")
         shape = [self.num_nodes, self.dim, self.num_features]
@@ -98,7 +110,7 @@ class GraphLDS(NodeLayer):
         for parameter, columns in blocks(self):
             parameter.copy_(coef[..., columns].reshape(parameter.shape))
 
-    def forward(self, x: Any, inputs: Any = None) -> Tensor:
+    def forward(self, x: LayerInput, inputs: Array | None = None) -> Tensor:
         """Predict one step ahead from every window of `lags` states.
 
         Args:
@@ -112,7 +124,7 @@ class GraphLDS(NodeLayer):
         series = self._read(x, inputs)
         return series.restore(predict(self.coefficients(), self._columns(series)))
 
-    def forecast(self, x: Any, steps: int, inputs: Any = None) -> Tensor:
+    def forecast(self, x: LayerInput, steps: int, inputs: Array | None = None) -> Tensor:
         """Continue the series by feeding predictions back in.
 
         Args:
@@ -127,7 +139,7 @@ class GraphLDS(NodeLayer):
         series = self._read(x, inputs, steps)
         return series.restore(roll_out(self.coefficients(), series, steps, self.regressors))
 
-    def loss(self, x: Any, inputs: Any = None) -> Tensor:
+    def loss(self, x: LayerInput, inputs: Array | None = None) -> Tensor:
         """The data term (1 / 2m) Σ ‖x[l, t+1] − prediction‖², over every complete transition."""
         series = self._read(x, inputs)
         check_lags(self.lags, series.x.shape[-2], self.lags + 1)
@@ -136,7 +148,7 @@ class GraphLDS(NodeLayer):
         residuals = y.masked_fill(gap, 0) - predict(self.coefficients(), z.masked_fill(gap, 0))
         return residuals.square().sum() / (2 * self.num_nodes)
 
-    def total_variation(self, lam: Any = 1.0) -> Tensor:
+    def total_variation(self, lam: Lam = 1.0) -> Tensor:
         """The penalty Σ w[l, k] ‖coefficients[l] − coefficients[k]‖₁ over the edges.
 
         Args:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
+from tvlds.aliases import Array, Edges, LayerInput, Weights
 from tvlds.arguments import as_count, as_float_series, as_series, can_read
 from tvlds.design.moments import check_lags
 from tvlds.errors import InputError
@@ -37,7 +38,7 @@ class NodeLayer(nn.Module):
     """A layer for series on a fixed graph: it knows their sizes, and checks each against them."""
 
     def __init__(
-        self, num_nodes: int, dim: int, edges: Any, weight: Any, lags: int, input_dim: int
+        self, num_nodes: int, dim: int, edges: Edges, weight: Weights, lags: int, input_dim: int
     ) -> None:
         super().__init__()
         self.num_nodes = as_count(num_nodes, "num_nodes")
@@ -52,7 +53,7 @@ class NodeLayer(nn.Module):
             f"lags={self.lags}, input_dim={self.input_dim}"
         )
 
-    def _read(self, x: Any, inputs: Any, steps: int = 1) -> NodeSeries:
+    def _read(self, x: LayerInput, inputs: Array | None, steps: int = 1) -> NodeSeries:
         """Check a series, and the inputs for `steps` predictions beyond it."""
         graphs = 0
         if not isinstance(x, Tensor | np.ndarray) and hasattr(x, "x"):
@@ -74,7 +75,9 @@ class NodeLayer(nn.Module):
         return NodeSeries(x, inputs, graphs > 0)
 
 
-def _read_inputs(inputs: Any, x: Tensor, input_dim: int, steps: int, graphs: int) -> Tensor:
+def _read_inputs(
+    inputs: Array | None, x: Tensor, input_dim: int, steps: int, graphs: int
+) -> Tensor:
     length = x.shape[-2] + steps - 1
     shape = [*x.shape[:-2], length, input_dim]
     if inputs is None:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from tvlds.aliases import Array
 from tvlds.arguments import as_float_series, as_series, as_tensor
 from tvlds.design.regressors import Regressors
 from tvlds.errors import InputError
@@ -111,7 +111,7 @@ def transition_moments(regressors: Tensor, targets: Tensor) -> Moments:
 
 
 def series_moments(
-    x: Any, lags: int = 1, bias: bool = False, inputs: Any = None, name: str = "x"
+    x: Array, lags: int = 1, bias: bool = False, inputs: Array | None = None, name: str = "x"
 ) -> Moments:
     """Sum the transitions of every trajectory of `x` in one pass, in float64 on the CPU."""
     from tvlds.solver.sums import sum_transitions

@@ -7,13 +7,18 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from tvlds.aliases import Array
 from tvlds.arguments import as_float_series
 from tvlds.design.moments import Moments, check_lags, series_moments
 from tvlds.errors import InputError
 
 
 def accumulate(
-    chunks: Iterable[Any], lags: int = 1, bias: bool = False, *, distributed: bool = False
+    chunks: Iterable[Array | tuple[Array, Array]],
+    lags: int = 1,
+    bias: bool = False,
+    *,
+    distributed: bool = False,
 ) -> Moments:
     """Sum a series chunk by chunk. `fit` and `fit_path` take the result in place of `x`.
 
@@ -24,6 +29,16 @@ def accumulate(
             stretch and its exogenous inputs. Only one is held at a time.
         distributed: every process of the default `torch.distributed` group calls this with its
             own stretch of time, in the order of the ranks, and gets the sum over all of them.
+
+    Returns:
+        Each node's sums over its complete transitions.
+
+    Raises:
+        InputError: if there is no chunk, or the chunks differ in more than their length of time.
+
+    Example:
+        >>> accumulate(torch.ones(2, 10, 1).split(4, dim=1)).count.tolist()
+        [9.0, 9.0]
     """
     check_lags(lags, 0, 0)
     total = _Stream(lags, bias)
@@ -49,7 +64,7 @@ class _Stream:
         self.head: Tensor | None = None
         self.tail = torch.empty(0)
 
-    def add(self, x: Any, inputs: Any, name: str) -> None:
+    def add(self, x: Array, inputs: Array | None, name: str) -> None:
         x = as_float_series(x, name)
         inputs = x[..., :0] if inputs is None else as_float_series(inputs, f"{name}'s inputs")
         if inputs.shape[:-1] != x.shape[:-1]:

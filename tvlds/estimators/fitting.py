@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tvlds.aliases import Array, Edges, Lam, OnFailure, Weights
 from tvlds.arguments import as_float_series
 from tvlds.design.moments import Moments, check_lags, series_moments
 from tvlds.design.regressors import Inputs, Regressors
@@ -22,11 +23,11 @@ from tvlds.solver.checks import checked_lam
 class Solver(Protocol):
     """What `fit` and `fit_path` ask of a penalty."""
 
-    def solve(self, lam: Any) -> Solution: ...
+    def solve(self, lam: Lam) -> Solution: ...
 
-    def lam_range(self, scale: Any = 1.0) -> tuple[float, float]: ...
+    def lam_range(self, scale: Lam = 1.0) -> tuple[float, float]: ...
 
-    def penalty(self, coef: np.ndarray, lam: Any) -> float: ...
+    def penalty(self, coef: np.ndarray, lam: Lam) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,13 @@ class Problem:
 
     @classmethod
     def build(
-        cls, x: Any, edge_index: Any, edge_weight: Any, lags: int, bias: bool, inputs: Any
+        cls,
+        x: Array | Moments,
+        edge_index: Edges,
+        edge_weight: Weights,
+        lags: int,
+        bias: bool,
+        inputs: Array | None,
     ) -> Problem:
         like = x.gram if isinstance(x, Moments) else as_float_series(x)
         moments = _moments_of(x, lags, bias, inputs, "x")
@@ -94,7 +101,7 @@ class Problem:
         """One node's coefficients, (dim, features)."""
         return tuple(self.moments.cross.shape[1:])
 
-    def held_out(self, x_val: Any, inputs: Any) -> Moments:
+    def held_out(self, x_val: Array | Moments, inputs: Array | None) -> Moments:
         """The statistics of another series of the same nodes and variables."""
         moments = _moments_of(x_val, self.lags, self.bias, inputs, "x_val")
         if moments.cross.shape != self.moments.cross.shape:
@@ -105,11 +112,11 @@ class Problem:
             )
         return moments
 
-    def objective(self, solver: Solver, coef: np.ndarray, lam: Any) -> float:
+    def objective(self, solver: Solver, coef: np.ndarray, lam: Lam) -> float:
         error = float(self.moments.squared_error(coef).sum())
         return error / (2 * self.graph.num_nodes) + solver.penalty(coef, lam)
 
-    def to_fit(self, solver: Solver, solution: Solution, lam: Any) -> Fit:
+    def to_fit(self, solver: Solver, solution: Solution, lam: Lam) -> Fit:
         dim, inputs = self.regressors.dim, self.regressors.slice_of(Inputs)
         input_dim = inputs.stop - inputs.start
         model = GraphLDS(
@@ -123,7 +130,9 @@ class Problem:
         )
 
 
-def _moments_of(x: Any, lags: int, bias: bool, inputs: Any, name: str) -> Moments:
+def _moments_of(
+    x: Array | Moments, lags: int, bias: bool, inputs: Array | None, name: str
+) -> Moments:
     if isinstance(x, Moments):
         check_lags(lags, 0, 0)
         moments = Moments(*(each.detach().cpu().double() for each in x.tensors()))
@@ -147,18 +156,18 @@ def _moments_of(x: Any, lags: int, bias: bool, inputs: Any, name: str) -> Moment
 
 
 def fit(
-    x: Any,
-    edge_index: Any,
-    lam: Any,
-    edge_weight: Any = None,
+    x: Array | Moments,
+    edge_index: Edges,
+    lam: Lam,
+    edge_weight: Weights = None,
     lags: int = 1,
     bias: bool = False,
     penalty: str = "tv",
     *,
-    inputs: Any = None,
+    inputs: Array | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    on_failure: str = "raise",
+    on_failure: OnFailure = "raise",
 ) -> Fit:
     """Minimise (1/2m) Σ ‖x[l,t+1] − A_l z[l,t]‖² + λ Σ_edges w ‖A_l − A_k‖₁ exactly.
 
@@ -174,6 +183,22 @@ def fit(
         tol: the relative KKT residual to reach.
         max_iter: the most iterations of the solver.
         on_failure: "raise" or "warn", if it is not reached.
+
+    Returns:
+        The model, in the dtype and on the device of `x`, with its objective and KKT residual.
+
+    Raises:
+        InputError: if an argument has the wrong shape or value, or `x` has no complete transition.
+        ConvergenceError: if `tol` is not reached and `on_failure` is "raise".
+
+    Example:
+        Two nodes that halve and quarter their value. A large λ gives them one coefficient.
+
+        >>> x = torch.tensor([[8.0, 4, 2], [16, 4, 1]]).double()[..., None]
+        >>> fit(x, [[0], [1]], lam=0.0).A.flatten().numpy().round(3)
+        array([0.5 , 0.25])
+        >>> fit(x, [[0], [1]], lam=100.0).A.flatten().numpy().round(3)
+        array([0.307, 0.307])
     """
     problem = Problem.build(x, edge_index, edge_weight, lags, bias, inputs)
     lams = checked_lam(lam, problem.shape)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from tvlds.aliases import Array, Edges, Lam, OnFailure, Weights
+from tvlds.design.moments import Moments
 from tvlds.design.regressors import Lags
 from tvlds.errors import InputError
 from tvlds.estimators.fitting import Fit, Problem, Solver, make_solver
@@ -54,18 +55,18 @@ class Path:
         """[steps, nodes, dim, lags * dim]"""
         return self.coefficients[..., self._problem.regressors.slice_of(Lags)]
 
-    def validation_errors(self, x_val: Any, inputs: Any = None) -> Tensor:
+    def validation_errors(self, x_val: Array | Moments, inputs: Array | None = None) -> Tensor:
         """Each fit's mean squared one-step error on `x_val`, [steps]."""
         moments = self._problem.held_out(x_val, inputs)
         errors = [moments.mse(each.coef) for each in self._solutions]
         return torch.tensor(errors, dtype=torch.float64)
 
-    def select(self, x_val: Any, inputs: Any = None) -> Fit:
+    def select(self, x_val: Array | Moments, inputs: Array | None = None) -> Fit:
         """The fit with the lowest validation error; among equals, that of the largest λ."""
         return self[int(self.validation_errors(x_val, inputs).argmin())]
 
 
-def lam_grid(solver: Solver, num_lams: int, scale: Any = 1.0) -> np.ndarray:
+def lam_grid(solver: Solver, num_lams: int, scale: Lam = 1.0) -> np.ndarray:
     """Multipliers of `scale`, evenly spaced in log from fully fused to nearly separate."""
     if not isinstance(num_lams, int | np.integer) or num_lams < 1:
         raise InputError(f"num_lams is {num_lams!r}, but it must be a whole number, at least 1.")
@@ -82,19 +83,19 @@ def has_turned(errors: Sequence[float]) -> bool:
 
 
 def fit_path(
-    x: Any,
-    edge_index: Any,
-    lams: Any = None,
-    edge_weight: Any = None,
+    x: Array | Moments,
+    edge_index: Edges,
+    lams: Array | Sequence[float] | None = None,
+    edge_weight: Weights = None,
     lags: int = 1,
     bias: bool = False,
     penalty: str = "tv",
     *,
     num_lams: int = 50,
-    inputs: Any = None,
+    inputs: Array | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
-    on_failure: str = "raise",
+    on_failure: OnFailure = "raise",
 ) -> Path:
     """Fit at each λ, starting each from the last. The other arguments are those of `fit`.
 
@@ -102,6 +103,19 @@ def fit_path(
         lams: [steps], or [steps, ...] with one λ per coefficient; sorted into descending order.
             By default `num_lams` values, from the least that fuses all neighbours down to one
             that leaves them nearly separate.
+
+    Returns:
+        The fits, from the largest λ down. `Path.select` chooses one on held-out data.
+
+    Raises:
+        InputError, ConvergenceError: as `fit` does.
+
+    Example:
+        >>> import tvlds
+        >>> data = tvlds.simulate("path", 8, 60)
+        >>> path = fit_path(data.x[:, :40], data.edge_index, num_lams=10)
+        >>> path.A.shape, path.select(data.x[:, 40:]).converged
+        (torch.Size([10, 8, 2, 2]), True)
     """
     problem = Problem.build(x, edge_index, edge_weight, lags, bias, inputs)
     solver = make_solver(penalty, problem.moments, problem.graph, tol=tol, max_iter=max_iter)
@@ -110,7 +124,7 @@ def fit_path(
     return Path(problem, solver, lams, solutions)
 
 
-def _descending(lams: Any) -> np.ndarray:
+def _descending(lams: Array | Sequence[float]) -> np.ndarray:
     lams = checked_lam(lams, as_array(lams).shape, "lams")
     if lams.ndim == 0 or lams.size == 0:
         raise InputError("lams must list at least one λ. For a number of steps, pass num_lams.")

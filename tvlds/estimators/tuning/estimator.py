@@ -1,4 +1,4 @@
-"""`tune`: series in, the best model that we know how to fit out."""
+"""`tune`: fit a `GraphLDS` with the lags, the bias and the smoothing chosen from the data."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from tvlds.aliases import Array, Edges, OnFailure, Weights
 from tvlds.arguments import as_count, as_series
 from tvlds.design.moments import Moments, check_lags
 from tvlds.errors import InputError
@@ -37,19 +38,17 @@ class TunedFit(Fit):
 
 
 def tune(
-    x: Any,
-    edge_index: Any,
-    x_val: Any = None,
-    edge_weight: Any = None,
+    x: Array,
+    edge_index: Edges,
+    x_val: Array | None = None,
+    edge_weight: Weights = None,
     *,
     lags: int | None = None,
     bias: bool | None = None,
     max_iter: int | None = None,
-    on_failure: str = "raise",
+    on_failure: OnFailure = "raise",
 ) -> TunedFit:
     """Fit a network of linear systems, choosing the lags, the bias and all smoothing from the data.
-
-    The result is deterministic, and its model is a plain `GraphLDS` in the units of `x`.
 
     Args:
         x: [..., nodes, time, dim], NaN where missing.
@@ -61,6 +60,18 @@ def tune(
         bias: fixes whether the model has a constant term.
         max_iter: the most iterations of each solve.
         on_failure: "raise" or "warn", if a solve does not converge.
+
+    Returns:
+        A deterministic fit, whose model is a plain `GraphLDS` in the units of `x`.
+
+    Raises:
+        InputError, ConvergenceError: as `fit` does.
+
+    Example:
+        >>> import tvlds
+        >>> data = tvlds.simulate("path", 8, 60, dim=1)
+        >>> tune(data.x, data.edge_index).model.forecast(data.x, steps=3).shape
+        torch.Size([8, 3, 1])
     """
     series = _checked_series(x, x_val)
     nodes, steps, dim = series[0].shape[-3:]
@@ -92,7 +103,7 @@ def tune(
     return TunedFit(model, math.nan, objective, smoothing.kkt, smoothing.converged, plan.settings())
 
 
-def _checked_series(x: Any, x_val: Any) -> list[Tensor]:
+def _checked_series(x: Array, x_val: Array | None) -> list[Tensor]:
     if isinstance(x, Moments) or isinstance(x_val, Moments):
         raise InputError(
             "tune needs the series themselves, to cross-validate over time and to choose the lags. "
