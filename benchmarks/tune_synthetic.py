@@ -64,7 +64,7 @@ def run_trial(settings, paper, ablate):
         }.items():
             with only(*kinds):
                 estimates[name] = tuned(*data, **known)
-        with patch("tvlds.estimators.tuning.shared.DOUBT", 0.0):
+        with patch("tvlds.estimators.tuning.shared.GARROTE_THRESHOLD", 0.0):
             estimates["… other variables not shrunk"] = tuned(*data, **known)
     return row | {name: parameter_error(coef, trial.A) for name, coef in estimates.items()}
 

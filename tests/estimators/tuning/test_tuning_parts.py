@@ -83,11 +83,11 @@ def least_squares_predictions(x, model, variable):
 
 
 def test_pooled_models_without_doubt_are_least_squares(rng, equal_weights, monkeypatch):
-    monkeypatch.setattr(shared, "DOUBT", 0.0)
+    monkeypatch.setattr(shared, "GARROTE_THRESHOLD", 0.0)
     x = rng.normal(size=(5, 20, 2)).cumsum(1) + rng.normal(size=(5, 1, 2))
     row = Regression.rows([series_moments(x, 3, bias=True)])[1]
     z = np.concatenate([x[:, 2:-1], x[:, 1:-2], x[:, :-3], np.ones((5, 17, 1))], axis=-1)
-    for model in shared.candidates(shared.LEVELS, [1, 2, 3]):
+    for model in shared.candidates(shared.MEANS, [1, 2, 3]):
         predicted = np.einsum("ltj,lj->lt", z, shared.fit_average(row, {model: 1.0})[0])
         expected = least_squares_predictions(x, model, 1)
         np.testing.assert_allclose(predicted.ravel(), expected, atol=1e-9, err_msg=str(model))
@@ -132,7 +132,7 @@ def test_error_products_give_the_held_out_error_of_an_average(rng, equal_weights
 def test_stacking_solves_its_quadratic_programme(rng):
     errors = rng.normal(size=(8, 40)) * rng.uniform(0.5, 2, (8, 1)) + 3 * rng.normal(size=40)
     w = cp.Variable(8, nonneg=True)
-    objective = cp.sum_squares(w @ errors) + shared.EVENNESS * cp.sum_squares(w)
+    objective = cp.sum_squares(w @ errors) + shared.STACKING_RIDGE * cp.sum_squares(w)
     cp.Problem(cp.Minimize(objective), [cp.sum(w) == 1]).solve(cp.CLARABEL)
     expected = w.value * (w.value >= shared.LEAST_WEIGHT)
     assert 1 < np.count_nonzero(expected) < 8

@@ -16,7 +16,7 @@ class Backfit:
 
     Lagged states are nearly collinear, so deviations are taken along directions that are orthogonal
     over the whole network: the variable's own last value, then each other feature less what earlier
-    ones explain. With a bias they turn about the series' level, and the last moves only that.
+    ones explain. With a bias the features are centred, and a last direction moves the intercept.
 
     Attributes:
         features: the feature that each direction stands for; −1 is the bias.
@@ -29,7 +29,7 @@ class Backfit:
         self._columns = np.append(np.arange(states), -1)
         self.features = sorted(range(states), key=lambda feature: feature != train.variable)
         recent = train.columns(self._columns)
-        self._means = recent.means(_own_level(shared)) * bias
+        self._means = recent.means(_own_mean_weight(shared)) * bias
         gram = recent.gram[..., :-1, :-1].sum(1)
         products = recent.gram[..., -1, :-1].mT @ self._means
         squares = self._means.mT @ (recent.count[..., None] * self._means)
@@ -39,7 +39,7 @@ class Backfit:
         self.deviations = np.zeros((len(self.features), *train.energy.shape))
         self._offset = np.zeros(recent.cross.shape)
         self._common = fit_average(train, shared)
-        self._rest = self.rest(train)
+        self._rest = self.residual_of(train)
 
     @property
     def offset(self) -> np.ndarray:
@@ -54,10 +54,10 @@ class Backfit:
 
     def refit_shared(self) -> None:
         self._common = fit_average(self.train.residual(self.offset), self.shared)
-        self._rest = self.rest(self.train)
+        self._rest = self.residual_of(self.train)
 
-    def rest(self, row: Regression) -> Regression:
-        """What the shared part leaves of `row`, on the features that may vary."""
+    def residual_of(self, row: Regression) -> Regression:
+        """The residual of `row` after the shared part, on the features that may vary."""
         return row.residual(self._common).columns(self._columns)
 
     def errors(self, rest: Regression) -> np.ndarray:
@@ -92,11 +92,10 @@ class Backfit:
         return direction
 
 
-def _own_level(shared: dict[Pooled, float]) -> float:
-    """How far the shared part trusts each node's own mean.
+def _own_mean_weight(shared: dict[Pooled, float]) -> float:
+    """The weight that the shared part gives each node's own mean, against a common one.
 
-    The mean of a short series holds held-out values, which would pass for skill if it were always
-    the centre.
+    Always centring on the own mean would bias cross-validation on short series.
     """
     common = sum(w for model, w in shared.items() if model.level in ("zero", "network"))
     own = sum(w for model, w in shared.items() if model.level == "node")

@@ -13,7 +13,7 @@ from tvlds.design.regressors import Regressors
 from tvlds.errors import InputError
 from tvlds.estimators.tuning.backfit import Backfit
 from tvlds.estimators.tuning.regression import Regression
-from tvlds.estimators.tuning.shared import LEVELS, Pooled
+from tvlds.estimators.tuning.shared import MEANS, Pooled
 from tvlds.estimators.tuning.smoothers import KINDS, Smoother, Smoothing
 from tvlds.graph import Graph
 
@@ -93,7 +93,7 @@ class Plan:
         try:
             rows = [
                 RowPlan(
-                    _weights(row["shared"], Pooled, LEVELS),
+                    _weights(row["shared"], Pooled, MEANS),
                     {
                         each["feature"]: _weights(each["smoothers"], Smoother, KINDS)
                         for each in row["varying"]

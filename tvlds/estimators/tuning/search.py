@@ -15,7 +15,7 @@ from tvlds.estimators.tuning.variation import Variation
 
 # To replace the paper's model, one with more pooled terms, or else with more varying terms, must
 # save this many noise variances. Either must also save this share of the error.
-POOLED_GAIN, VARYING_GAIN, LEAST_SHARE = 14.0, 30.0, 0.003
+POOLED_THRESHOLD, VARYING_THRESHOLD, LEAST_SHARE = 14.0, 30.0, 0.003
 PLAIN = Pooled("zero", 1)
 PILOT_LAGS = 2
 LEAST_LAG_WEIGHT = 0.15
@@ -24,8 +24,8 @@ LEAST_LAG_WEIGHT = 0.15
 class Search:
     """Starts from the paper's model, one lag and no bias, and leaves it only for a clear gain.
 
-    In a pooled fit, differences between nodes pass for a long memory. So pooled models are compared
-    after taking off the nodes' deviations, as a small pilot model has estimated them.
+    Differences between nodes bias a pooled fit towards more lags. So pooled models are compared
+    after subtracting the nodes' deviations, which a small pilot model estimates.
 
     Args:
         kinds: the smoothers to choose among.
@@ -39,30 +39,30 @@ class Search:
     def run(self, lags: int | None = None, bias: bool | None = None) -> Plan:
         """Choose everything but the `lags` and the `bias` that are given."""
         orders = self.folds.affordable_lags() if lags is None else _orders_up_to(lags)
-        levels = [each for each in shared.LEVELS if bias is not False or each not in shared.BIASED]
+        means = [each for each in shared.MEANS if bias is not False or each not in shared.BIASED]
         plain = None
         if lags in (None, 1) and not bias:
-            plain = self._vary([{PLAIN: 1.0}] * self.dim, 1, False, self.kinds)
+            plain = self._fit_variation([{PLAIN: 1.0}] * self.dim, 1, False, self.kinds)
             if (lags, bias) == (1, False):
                 return Plan(1, False, plain.rows)
 
         few = orders[:PILOT_LAGS]
-        pilot = self._vary(self._share(levels, few), few[-1], bias is not False)
-        if plain and not self._improves(plain, pilot, levels, orders):
+        pilot = self._fit_variation(self._stack_pooled(means, few), few[-1], bias is not False)
+        if plain and not self._improves(plain, pilot, means, orders):
             return Plan(1, False, plain.rows)
 
-        weights = self._share(levels, orders, pilot)
+        weights = self._stack_pooled(means, orders, pilot)
         varying = [feature for row in pilot.rows for feature in row.varying]
         if lags is None:
             lags = max(*map(_needed_lags, weights), max(varying, default=0) // self.dim + 1)
             if lags < orders[-1]:  # Fewer lags leave more transitions to learn from.
-                weights = self._share(levels, _orders_up_to(lags), pilot)
+                weights = self._stack_pooled(means, _orders_up_to(lags), pilot)
         if bias is None:
             used = {model.level for each in weights for model in each}
             bias = -1 in varying or not used.isdisjoint(shared.BIASED)
-        return Plan(lags, bias, self._vary(weights, lags, bias, self.kinds).rows)
+        return Plan(lags, bias, self._fit_variation(weights, lags, bias, self.kinds).rows)
 
-    def _vary(
+    def _fit_variation(
         self, weights: list[dict[Pooled, float]], lags: int, bias: bool, kinds: Sequence[str] = ()
     ) -> Variation:
         """One cheap sweep to see what varies, then one with the smoothers of `kinds`."""
@@ -72,11 +72,11 @@ class Search:
             variation.sweep(kinds)
         return variation
 
-    def _share(
-        self, levels: list[str], orders: list[int], pilot: Variation | None = None
+    def _stack_pooled(
+        self, means: list[str], orders: list[int], pilot: Variation | None = None
     ) -> list[dict[Pooled, float]]:
         """Stack pooled models. The halves count as much as the blocks: they reveal drift."""
-        models, chosen = shared.candidates(levels, orders), []
+        models, chosen = shared.candidates(means, orders), []
         for row, split in enumerate(self.folds.splits(orders[-1])):
             if pilot:
                 split = split.residual(_widen(pilot.states[row].offset, split.held.cross.shape))
@@ -87,18 +87,18 @@ class Search:
         return chosen
 
     def _improves(
-        self, plain: Variation, pilot: Variation, levels: list[str], orders: list[int]
+        self, plain: Variation, pilot: Variation, means: list[str], orders: list[int]
     ) -> bool:
         """Whether more lags or a bias clearly beat the paper's model for some variable."""
-        models = shared.candidates(levels, orders)
+        models = shared.candidates(means, orders)
         for row, split in enumerate(self.folds.splits(orders[-1])):
             held, shape = split.held.take(BLOCKS), split.held.cross.shape
             rest = split.residual(_widen(plain.states[row].offset, shape)).blocks()
             errors = shared.error_products(rest, models).diagonal()
             error = errors[models.index(PLAIN)]
             varied = held.residual(_widen(pilot.states[row].coef, shape)[BLOCKS]).energy.sum()
-            for rival, gain in ((errors.min(), POOLED_GAIN), (varied, VARYING_GAIN)):
-                if error - rival > max(gain * held.variance(error), LEAST_SHARE * error):
+            for rival, threshold in ((errors.min(), POOLED_THRESHOLD), (varied, VARYING_THRESHOLD)):
+                if error - rival > max(threshold * held.variance(error), LEAST_SHARE * error):
                     return True
         return False
 

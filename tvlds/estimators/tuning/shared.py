@@ -1,10 +1,10 @@
-"""What all nodes have in common: an average of pooled autoregressions.
+"""The coefficients that all nodes share: an average of pooled autoregressions.
 
-They differ in their order and in what they take for the level of a series:
+They differ in their order and in the mean that a series reverts to:
 
     zero      the series revert to 0 (no bias)
     last      they do not revert: the model is one of differences (no bias)
-    network   they revert to one level
+    network   they revert to one mean
     node      each reverts to its own
 """
 
@@ -20,24 +20,24 @@ from scipy.optimize import nnls
 from tvlds.estimators.tuning.folds import Split
 from tvlds.estimators.tuning.regression import Regression, orthogonalise, ratio, times
 
-LEVELS = ("zero", "last", "network", "node")
-BIASED = LEVELS[2:]
-# Weights are drawn towards equality by this many noise variances times their sum of squares.
-EVENNESS = 16.0
+MEANS = ("zero", "last", "network", "node")
+BIASED = MEANS[2:]
+# The ridge penalty on the stacking weights, in noise variances. It draws them towards equality.
+STACKING_RIDGE = 16.0
 LEAST_WEIGHT = 0.01
 # Another variable must explain this many noise variances before it enters at all.
-DOUBT = 1.0
+GARROTE_THRESHOLD = 1.0
 
 
 class Pooled(NamedTuple):
-    """One pooled autoregression."""
+    """One pooled autoregression. `level` is one of `MEANS`, under the name that files store."""
 
     level: str
     lags: int
 
 
-def candidates(levels: Sequence[str], orders: Sequence[int]) -> list[Pooled]:
-    return [Pooled(level, lags) for level in levels for lags in orders]
+def candidates(means: Sequence[str], orders: Sequence[int]) -> list[Pooled]:
+    return [Pooled(mean, lags) for mean in means for lags in orders]
 
 
 def fit_average(row: Regression, weights: dict[Pooled, float]) -> np.ndarray:
@@ -53,8 +53,8 @@ def fit_average(row: Regression, weights: dict[Pooled, float]) -> np.ndarray:
 def fit_each(row: Regression, models: Sequence[Pooled]) -> tuple[np.ndarray, np.ndarray]:
     """Slopes [models, sets, features − 1] and biases [models, sets, nodes]."""
     fits = [
-        _fit_nested(row, level, [model.lags for model in group])
-        for level, group in groupby(models, lambda model: model.level)
+        _fit_nested(row, mean, [model.lags for model in group])
+        for mean, group in groupby(models, lambda model: model.level)
     ]
     slopes, biases = zip(*fits, strict=True)
     return np.concatenate(slopes), np.concatenate(biases)
@@ -76,12 +76,12 @@ def error_products(split: Split, models: Sequence[Pooled]) -> np.ndarray:
 
 
 def stack(products: np.ndarray) -> np.ndarray:
-    """The weights w ≥ 0, Σ w = 1 that minimise w R w + EVENNESS ‖w‖², with R in noise variances."""
+    """The weights w ≥ 0, Σ w = 1 that minimise w R w + ridge ‖w‖², with R in noise variances."""
     count, best = len(products), int(products.diagonal().argmin())
     slope = products[best] - products[best, best]
     curvature = products - slope[:, None] - slope - products[best, best]
     values, vectors = np.linalg.eigh(curvature)
-    root = np.sqrt(values.clip(0) + EVENNESS)[:, None]
+    root = np.sqrt(values.clip(0) + STACKING_RIDGE)[:, None]
     # On the simplex the objective is ‖A w‖² plus a constant. That is homogeneous in w, so
     # non-negative least squares with one more row, for the sum, finds the minimiser's direction.
     matrix = root * vectors.T + (vectors.T @ slope)[:, None] / root
@@ -92,7 +92,7 @@ def stack(products: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _fit_nested(row: Regression, level: str, orders: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def _fit_nested(row: Regression, mean: str, orders: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Regressions of several orders, as partial sums over one orthogonal basis.
 
     Within each lag the variable's own value comes first, and its step is that of least squares.
@@ -102,9 +102,9 @@ def _fit_nested(row: Regression, level: str, orders: list[int]) -> tuple[np.ndar
     gram, cross = row.gram[..., :-1, :-1].sum(1), row.cross[..., :-1].sum(1)
     size = np.einsum("sjj->sj", gram)
     state_means, target_means = np.zeros((sets, nodes, features - 1)), np.zeros((sets, nodes))
-    if level in BIASED:
+    if mean in BIASED:
         count, sums, targets = row.count, row.gram[..., -1, :-1], row.cross[..., -1]
-        own_mean = (count > 0) & (level == "node")
+        own_mean = (count > 0) & (mean == "node")
         count = np.where(own_mean, count, count.sum(1, keepdims=True))
         pooled_sums, pooled_targets = sums.sum(1, keepdims=True), targets.sum(1, keepdims=True)
         state_means = ratio(np.where(own_mean[..., None], sums, pooled_sums), count[..., None])
@@ -115,7 +115,7 @@ def _fit_nested(row: Regression, level: str, orders: list[int]) -> tuple[np.ndar
     columns = np.arange(max(orders) * dim)
     columns = columns[np.lexsort((columns % dim != row.variable, columns // dim))]
     basis = identity[columns]
-    if level == "last":
+    if mean == "last":
         start, columns = identity[row.variable], columns[columns >= dim]
         basis = identity[columns] - identity[columns - dim]
     vectors, norms = orthogonalise(gram, basis, size)
@@ -132,4 +132,4 @@ def _fit_nested(row: Regression, level: str, orders: list[int]) -> tuple[np.ndar
 def _garrote(explained: np.ndarray, error: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The share to keep of each step, given what it explains of the squared `error`."""
     variance = ratio((error[:, None] - explained.cumsum(1)).clip(0), count[:, None])
-    return ratio((explained - DOUBT * variance).clip(0), explained)
+    return ratio((explained - GARROTE_THRESHOLD * variance).clip(0), explained)

@@ -21,7 +21,7 @@ TEMPERATURE = 4.0
 SHARES = betaincinv(0.5, 2.0, (np.arange(16) + 0.5) / 16)
 LEAST_PROBABILITY = 0.25
 LEAST_WEIGHT = 0.02
-HOPELESS = 10.0  # a log weight this far below the best ends a path
+EARLY_STOP_MARGIN = 10.0  # a log weight this far below the best ends a path
 
 
 class Variation:
@@ -55,7 +55,7 @@ class Variation:
     def sweep(self, kinds: Sequence[str]) -> None:
         """Choose among smoothers of these kinds for each coefficient in turn, given the others."""
         for row, (state, plan) in enumerate(zip(self.states, self.rows, strict=True)):
-            rest = state.rest(self.splits[row].held)
+            rest = state.residual_of(self.splits[row].held)
             for index, feature in enumerate(state.features if self.smoothing.nodes > 1 else []):
                 plan.varying.pop(feature, None)
                 if weights := self._smooth(row, index, rest, kinds):
@@ -63,7 +63,10 @@ class Variation:
             state.refit_shared()
 
     def _probability(self, row: int, index: int, evidence: float) -> float:
-        """That a coefficient varies: the more others do, the less evidence it needs."""
+        """Posterior probability that the coefficient varies across nodes.
+
+        The prior is estimated from the other coefficients.
+        """
         self._evidence[row, index] = 0
         others = np.logaddexp(np.log1p(-SHARES), np.log(SHARES) + self._evidence.reshape(-1, 1))
         prior = softmax(others.sum(0)) @ SHARES
@@ -82,17 +85,17 @@ class Variation:
             return {}
         held_g, held_c = (each[BLOCKS] for each in state.along(index, rest))
 
-        def gain(field: np.ndarray) -> float:
+        def error_reduction(field: np.ndarray) -> float:
             return float(np.vdot(field[BLOCKS], 2 * held_c - held_g * field[BLOCKS]))
 
         linear = self.smoothing.laplacian_grid(information)
         fields = dict(zip(linear, self.smoothing.laplacian(linear, g, c), strict=True))
-        gains = {each: gain(field) for each, field in fields.items()}
+        reductions = {each: error_reduction(field) for each, field in fields.items()}
         error = state.errors(rest)[BLOCKS].sum()
-        variance = held.take(BLOCKS).variance(error - max(0, *gains.values()))
+        variance = held.take(BLOCKS).variance(error - max(0, *reductions.values()))
         unit = TEMPERATURE * variance
         # Noise that neighbours share looks like variation, so it weakens the evidence.
-        factors = np.array(list(gains.values())) / (unit * self.effects[row] ** 0.5)
+        factors = np.array(list(reductions.values())) / (unit * self.effects[row] ** 0.5)
         evidence = np.logaddexp.reduce(factors) - np.log(len(factors))
         probability = self._probability(row, index, evidence)
         if probability < LEAST_PROBABILITY:
@@ -103,18 +106,18 @@ class Variation:
         last = -np.inf
         for step in self.smoothing.total_variation(steps, g, c):
             fields |= step
-            gains |= {each: gain(field) for each, field in step.items()}
-            best = max(gains[each] for each in step)
+            reductions |= {each: error_reduction(field) for each, field in step.items()}
+            best = max(reductions[each] for each in step)
             fused = not any(np.ptp(field, axis=1).any() for field in step.values())
-            if fused or best < min(last, max(gains.values()) - HOPELESS * unit):
+            if fused or best < min(last, max(reductions.values()) - EARLY_STOP_MARGIN * unit):
                 break
             last = best
         if "mixture" in kinds:
             mixture = Smoother("mixture", variance)
             fields[mixture] = self.smoothing.mixture(mixture, g, c)
-            gains[mixture] = gain(fields[mixture])
+            reductions[mixture] = error_reduction(fields[mixture])
         smoothers = [each for each in fields if each.kind in kinds]
-        shares = softmax(np.array([gains[each] for each in smoothers]) / unit)
+        shares = softmax(np.array([reductions[each] for each in smoothers]) / unit)
         shares[shares < min(LEAST_WEIGHT, shares.max())] = 0
         shares *= probability / shares.sum()
         weights = {each: w for each, w in zip(smoothers, shares.tolist(), strict=True) if w}
