@@ -16,11 +16,22 @@ from tvlds.estimators.fitting import make_solver
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 
+PENALTIES = {
+    "tv": "Total variation",
+    "laplacian": "Laplacian smoothing",
+    "group_lasso": "Group lasso",
+}
+
 
 class Estimator(ABC):
     """How a model's coefficients were estimated."""
 
     can_refit = True
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The name of the method, as a heading."""
 
     @abstractmethod
     def describe(self) -> str:
@@ -38,6 +49,10 @@ class Penalised(Estimator):
     penalty: str
     lam: float | Tensor
 
+    @property
+    def name(self) -> str:
+        return PENALTIES[self.penalty]
+
     def describe(self) -> str:
         return f"λ = {as_array(self.lam).max():.3g}"
 
@@ -53,6 +68,7 @@ class Tuned(Estimator):
     """The average of fits that `tvlds.tune` chose. It has no single λ."""
 
     settings: dict[str, Any]
+    name = "Tuned estimator"
 
     def describe(self) -> str:
         return str(self.settings.get("description", "tuned")).rstrip(".")
@@ -61,9 +77,12 @@ class Tuned(Estimator):
         return tuning.refit(self.settings, moments, graph, start)
 
 
+@dataclass(frozen=True, eq=False)
 class Trained(Estimator):
     """Coefficients that were trained inside a neural network, which no solve reproduces."""
 
+    lam: float | Tensor
+    name = "Neural model"
     can_refit = False
 
     def describe(self) -> str:

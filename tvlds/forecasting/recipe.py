@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,17 +11,11 @@ from torch import Tensor
 
 from tvlds.design.moments import Moments
 from tvlds.errors import InputError
-from tvlds.estimators.refitting import Estimator, Penalised, Trained, Tuned
+from tvlds.estimators.refitting import PENALTIES, Estimator, Penalised, Trained, Tuned
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 
-METHODS = {
-    "tv": "Total variation",
-    "laplacian": "Laplacian smoothing",
-    "group_lasso": "Group lasso",
-    "tuned": "Tuned estimator",
-    "neural": "Neural model",
-}
+METHODS = PENALTIES | {"tuned": Tuned.name, "neural": Trained.name}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +37,20 @@ class Recipe:
         if self.penalty not in METHODS:
             raise InputError(f"penalty is {self.penalty!r}; choose from {', '.join(METHODS)}.")
 
+    @classmethod
+    def of(cls, estimator: Estimator) -> Recipe:
+        """The stored form of an estimator."""
+        if isinstance(estimator, Tuned):
+            return cls(math.nan, "tuned", estimator.settings)
+        if isinstance(estimator, Trained):
+            return cls(estimator.lam, "neural")
+        assert isinstance(estimator, Penalised)
+        return cls(estimator.lam, estimator.penalty)
+
     @property
     def estimator(self) -> Estimator:
         """The estimator that these stored values stand for."""
-        others = {"tuned": Tuned(self.settings), "neural": Trained()}
+        others = {"tuned": Tuned(self.settings), "neural": Trained(self.lam)}
         return others.get(self.penalty) or Penalised(self.penalty, self.lam)
 
     @property

@@ -17,7 +17,7 @@ from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
 from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.plain import Stored
-from tvlds.forecasting.recipe import METHODS, Recipe
+from tvlds.forecasting.recipe import Recipe
 from tvlds.forecasting.recursive import explaining
 from tvlds.forecasting.recursive.engine import Engine, linear_parts
 from tvlds.forecasting.recursive.estimation import stack_moments, sum_transitions
@@ -90,7 +90,7 @@ class RecursiveState(State):
 
     @property
     def method(self) -> str:
-        return METHODS[self.recipe.penalty]
+        return self.recipe.estimator.name
 
     @property
     def transitions(self) -> np.ndarray:
