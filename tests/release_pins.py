@@ -61,6 +61,7 @@ USES = {
 
 def objects(data):
     from tvlds.data.transforms import Transform
+
     from tvlds.forecasting import Forecaster, Recipe
     from tvlds.hybrid import Hybrid
 
