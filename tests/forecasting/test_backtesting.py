@@ -8,6 +8,7 @@ import tvlds
 from tvlds.errors import InputError
 
 DATA = stations(90, gaps=0.1)
+pytestmark = pytest.mark.filterwarnings("ignore:No value at the last time step")
 
 
 @pytest.fixture(scope="module")
@@ -79,3 +80,17 @@ def test_scoring_on_training_data_is_flagged(forecaster):
 def test_a_start_with_nothing_to_score_is_refused(forecaster, start):
     with pytest.raises(InputError, match="nothing to forecast"):
         forecaster.backtest(until(DATA, 80), start)
+
+
+@pytest.mark.parametrize("every", [1, 4])
+def test_it_gives_the_forecasts_themselves(forecaster, every):
+    backtest = forecaster.backtest(DATA, steps=3, level=[0.8, 0.5], every=every)
+    expected = forecasts_one_by_one(forecaster, range(80, 90, every), 3)
+    rows = backtest.forecasts.dropna().merge(expected, on=["node", "time", "horizon", "variable"])
+    assert len(rows) == len(expected) == backtest.forecasts.observed.count()
+    for ours, theirs in (("observed_x", "observed_y"), ("mean_x", "mean_y"), ("upper_80", "upper")):
+        np.testing.assert_allclose(rows[ours], rows[theirs], rtol=1e-9)
+    assert ((rows.time - rows.cutoff).dt.days == rows.horizon).all()
+    inside = rows.observed_x.between(rows.lower_50, rows.upper_50)
+    coverage = inside.groupby([rows.horizon, rows.variable]).mean()
+    np.testing.assert_allclose(backtest.by_horizon.coverage_50, coverage)

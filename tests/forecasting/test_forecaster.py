@@ -162,3 +162,22 @@ def test_bad_requests_name_the_cause(forecaster, arguments, message):
 def test_a_model_that_does_not_fit_the_data_is_refused(model, message):
     with pytest.raises(InputError, match=message):
         Forecaster.from_fit(model, DATA, Recipe(0.0))
+
+
+def test_several_levels_in_one_call(forecaster):
+    table = forecaster.predict(steps=2, level=[0.5, 0.975])
+    for level, suffix in ((0.5, "50"), (0.975, "97.5")):
+        alone = forecaster.predict(steps=2, level=level)
+        assert (table[f"lower_{suffix}"] == alone.lower).all()
+        assert (table[f"upper_{suffix}"] == alone.upper).all()
+
+
+def test_it_is_a_module_whose_training_changes_its_forecasts():
+    forecaster = fitted(DATA)
+    means = forecaster(DATA.x[None], 3)[0]
+    torch.testing.assert_close(means, column(forecaster.predict(steps=3), "mean", 3))
+    means.sum().backward()
+    torch.optim.SGD(forecaster.parameters(), lr=1e-3).step()
+    after = column(forecaster.predict(steps=3), "mean", 3)
+    torch.testing.assert_close(forecaster(DATA.x, 3), after)
+    assert after.sum() < means.sum() - 1

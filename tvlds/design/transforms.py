@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from tvlds.errors import InputError
 
 CENTERS = ("node", "global", "none")
 # A series whose size differs from the median node's by this factor gets a scale of its own.
-OWN_SCALE_RATIO = 20.0
+# One that owes its size to a few peaks, as dust storms make them, needs the larger factor.
+OWN_SCALE_RATIO, PEAKED_RATIO = 20.0, 100.0
 FEWEST_VALUES = 5  # to call a series small
 
 
@@ -43,9 +45,15 @@ class Transform:
 
     @classmethod
     def fit(
-        cls, train: Tensor, center: str = "node", scale: bool = True, log: bool = False
+        cls,
+        train: Tensor,
+        center: str = "node",
+        scale: bool = True,
+        log: bool = False,
+        *,
+        later: Tensor | None = None,
     ) -> Transform:
-        """Estimate the transform from training data, and from nothing else.
+        """Estimate the transform from training data.
 
         Args:
             train: [nodes, time, dim], NaN where missing.
@@ -54,6 +62,7 @@ class Transform:
             scale: divide each variable by its root mean square after centring. A node that is
                 20 times larger or smaller than the median node is divided by its own.
             log: take the signed logarithm first.
+            later: the validation period. Only a series with no value in `train` is read from it.
         """
         if center not in CENTERS:
             raise InputError(f"center must be one of {', '.join(CENTERS)}, not {center!r}.")
@@ -62,6 +71,8 @@ class Transform:
         if center == "none" and not scale:
             return transform
 
+        if later is not None and (empty := train.isnan().all(dim=1, keepdim=True)).any():
+            train = torch.cat([train, later.where(empty, torch.nan)], dim=1)
         values = transform(train.double())
         offset = transform.offset
         if center != "none":
@@ -72,7 +83,7 @@ class Transform:
             return replace(transform, offset=offset)
         squares = (values - offset[:, None]).square_()
         size = squares.nanmean(dim=1).sqrt()
-        far = _far_from_the_median(size, offset, (~squares.isnan()).sum(dim=1))
+        far = _far_from_the_median(values, size, offset)
         spread = squares.masked_fill_(far[:, None], torch.nan).nanmean(dim=(0, 1)).sqrt()
         # Centring a constant variable leaves rounding error, which must not be blown up.
         varies = spread > 1e-12 * offset.masked_fill(far, 0).abs().amax(dim=0)
@@ -115,8 +126,15 @@ class Transform:
         return {"offset": self.offset, "scale": self.scale, "log": self.log, **own}
 
 
-def _far_from_the_median(size: Tensor, offset: Tensor, count: Tensor) -> Tensor:
+def _far_from_the_median(values: Tensor, size: Tensor, offset: Tensor) -> Tensor:
     """The series, [nodes, dim], whose root mean square `size` is unlike the median node's."""
     size = torch.where(size > 1e-12 * offset.abs(), size, torch.nan)
-    ratio = size / size.nanmedian(dim=0).values
-    return (ratio > OWN_SCALE_RATIO) | (ratio < 1 / OWN_SCALE_RATIO) & (count >= FEWEST_VALUES)
+    typical = size.nanmedian(dim=0).values
+    node, variable = ((size / typical).log().abs() > math.log(OWN_SCALE_RATIO)).nonzero().T
+    series, ratio = values[node, :, variable], (size / typical)[node, variable]
+    deviations = (series - offset[node, variable, None]).abs()
+    usual = deviations.nanmedian(dim=1).values / typical[variable]
+    small = (ratio < 1) & ((~series.isnan()).sum(dim=1) >= FEWEST_VALUES)
+    far = torch.zeros_like(size, dtype=torch.bool)
+    far[node, variable] = small | (usual > OWN_SCALE_RATIO / 2) | (ratio > PEAKED_RATIO)
+    return far

@@ -116,6 +116,14 @@ class Forecaster(nn.Module):
 
         Raises:
             InputError: if the model has inputs, or other sizes than the data
+
+        Example:
+            >>> import tvlds
+            >>> data = tvlds.simulate("path", 4, 50, dim=1)
+            >>> fit = tvlds.fit(data.x, data.edge_index, lam=0.1)
+            >>> forecaster = Forecaster.from_fit(fit.model, data, Recipe(fit.lam))
+            >>> list(forecaster.predict(steps=2, level=[0.5, 0.9]).columns)
+            ['node', 'time', 'variable', 'mean', 'lower_50', 'upper_50', 'lower_90', 'upper_90']
         """
         # A model as wide as the data was fitted to all its columns, known ahead or not.
         dim = getattr(getattr(model, "lds", model), "dim", None)
@@ -150,6 +158,7 @@ class Forecaster(nn.Module):
         level: float | Sequence[float] = 0.9,
         *,
         inputs: Source | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """Forecast the `steps` steps after the last time in `data`, for the nodes in it.
 
@@ -160,6 +169,7 @@ class Forecaster(nn.Module):
             data: what `read_table` returns, or anything it reads. None continues the history.
             level: the probability that an interval holds its observation, or several
             inputs: a table of known inputs, which overrides those in `data` and in the model
+            options: of `read_table`, over those of the training data, such as aggregate="sum"
 
         Returns:
             The columns node, time, variable, mean, lower and upper, in the user's units. With a
@@ -169,22 +179,22 @@ class Forecaster(nn.Module):
             InputError: if the data lacks a variable, or does not lie on the model's time steps
         """
         levels = interval_levels(level)
-        network, state, fresh = align(self.network, self.state, data, inputs)
+        network, state, fresh = align(self.network, self.state, data, inputs, **options)
         bands = forecast_bands(network, state, fresh, steps, list(levels.values()))
         for note in forecast_cautions(network, state, fresh, steps):
             warn(note)
         table = forecast_table(network, bands.nodes, fresh.stop, band_columns(bands.values, levels))
         return table.astype({"node": str, "variable": str})
 
-    def update(self, data: Source | None = None) -> Forecaster:
+    def update(self, data: Source | None = None, **options: Any) -> Forecaster:
         """Return a forecaster refitted, with the same choices, on all data so far and on `data`.
 
-        Unknown nodes with coordinates join the graph.
+        The arguments are those of `predict`. Unknown nodes with coordinates join the graph.
 
         Raises:
             InputError: as `predict` does, and for a neural model
         """
-        network, state, fresh = align(self.network, self.state, data)
+        network, state, fresh = align(self.network, self.state, data, **options)
         if fresh.start < 0:
             warn(f"Left out the observations before {network.time(0)}, where the model's begin.")
         state, known = state.updated(fresh), self.state.notes(self.network)
@@ -202,6 +212,7 @@ class Forecaster(nn.Module):
         *,
         every: int = 1,
         refit_every: int | None = None,
+        **options: Any,
     ) -> Backtest:
         """Forecast from one origin after another in `data`, and score against what followed.
 
@@ -218,7 +229,7 @@ class Forecaster(nn.Module):
         Raises:
             InputError: as `predict` does, and if `data` has nothing from `start` on
         """
-        network, state, fresh = align(self.network, self.state, data)
+        network, state, fresh = align(self.network, self.state, data, **options)
         period = range(first_step(network, self.state, fresh, start), fresh.stop)
         return backtest(network, state, fresh, period, steps, level, every, refit_every, True)
 

@@ -86,6 +86,11 @@ def read_fresh(data: Source, network: Network, **options: Any) -> Data:
     """Pass a `Data` through; read anything else as the training data was, without a graph."""
     if is_read(data):
         _check_fields(data)
+        if options:
+            raise InputError(
+                f"{', '.join(options)} would tell how to read data, but this data is read already. "
+                "Give the file or the DataFrame itself."
+            )
         return data
     from tvlds.reading.fresh import read_like  # PyG takes seconds to import
 
@@ -120,18 +125,24 @@ def read_inputs(table: Source, network: Network) -> Observations:
     data = read_fresh(
         table, replace(network, variables=list(network.inputs), inputs=(), reading=None)
     )
-    if min(rows := match_names(list(network.inputs), list(data.node_ids))) >= 0:
-        shared = as_array(data.x)[rows, :, 0].T
-        nodes = np.arange(len(network.node_ids))
+    columns = _columns(list(data.variables), list(network.inputs))
+    nameless = (getattr(data, "reading", None) or {}).get("layout") == "per_station"
+    if nameless and len(data.x) == 1 and match_names(data.node_ids, network.node_ids)[0] < 0:
+        nodes, shared = np.arange(len(network.node_ids)), as_array(data.x)[0][:, columns]
         positions = _positions(data.times, network)
         return Observations(nodes, positions, np.broadcast_to(shared, (len(nodes), *shared.shape)))
-    columns = _locate(data, network, admit=False)[0]
-    return replace(columns, x=columns.x[..., _columns(list(data.variables), list(network.inputs))])
+    located = _locate(data, network, admit=False)[0]
+    return replace(located, x=located.x[..., columns])
 
 
 def _locate(data: Data, network: Network, admit: bool) -> tuple[Observations, Network]:
     """All columns of `data` at the model's nodes and positions."""
-    x, positions = as_array(as_series(data.x, "data.x")), _positions(data.times, network)
+    x, times = as_array(as_series(data.x, "data.x")), data.times
+    if network.timeline.pattern and (observed := ~np.isnan(x).all(axis=(0, 2))).any():
+        # A short file does not show its calendar, so the reader takes closed days for gaps.
+        kept = observed | times.isin(network.timeline.covering(times)[1])
+        x, times = x[:, kept], times[kept]
+    positions = _positions(times, network)
     names = list(map(str, data.node_ids))
     same = names == network.node_ids
     nodes = np.arange(len(names)) if same else np.array(match_names(names, network.node_ids))
@@ -153,15 +164,31 @@ def _locate(data: Data, network: Network, admit: bool) -> tuple[Observations, Ne
 
 
 def _positions(times: pd.Index, network: Network) -> np.ndarray:
-    positions = network.timeline.positions(times)
+    try:
+        positions = network.timeline.positions(times)
+    except InputError:
+        _refuse_finer(times, network.timeline)
+        raise
     if (np.diff(positions) <= 0).any():
         raise InputError("data.times must ascend. Read the data with tvlds.read_table.")
     if len(positions) > 2 and np.diff(positions).min() > 1:
         warn(
-            f"The data's step is longer than the model's, {network.timeline.step}; "
+            f"The data's step is longer than the model's, {network.timeline.describe()}; "
             "the steps between count as gaps."
         )
     return positions
+
+
+def _refuse_finer(times: pd.Index, timeline: Timeline) -> None:
+    if len(times) < 2 or isinstance(times, pd.DatetimeIndex) == isinstance(timeline.step, int):
+        return
+    first, second = timeline.times(0, 2)
+    if 1.5 * (times[1:] - times[:-1]).min() < second - first:
+        raise InputError(
+            f"The data has steps of {Timeline.of(times).describe()}, but the model's are "
+            f"{timeline.describe()}. Give the file or the DataFrame itself, with aggregate='sum' "
+            "or aggregate='mean'."
+        )
 
 
 def _separate(table: Observations, given: list[str], network: Network) -> Observations | None:

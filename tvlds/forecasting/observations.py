@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tvlds.design.timeline import Timeline
+from tvlds.design.timeline import Timeline, describe_time
 from tvlds.errors import format_names
 
 
@@ -38,8 +38,7 @@ class Network:
 
     def time(self, position: int) -> str:
         """The time at a position, for a message."""
-        time = self.timeline.times(int(position), int(position) + 1)[0]
-        return str(time).removesuffix(" 00:00:00")
+        return describe_time(self.timeline.times(int(position), int(position) + 1)[0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,18 @@ MOST_STEPS = 100_000
 
 
 def align(
-    network: Network, state: State, data: Source | None, inputs: Source | None = None
+    network: Network,
+    state: State,
+    data: Source | None,
+    inputs: Source | None = None,
+    **options: Any,
 ) -> tuple[Network, State, Observations]:
     """`data` on the model's axes, with the network and the state extended to its new nodes."""
     fresh = state.history
     if data is not None:
-        fresh, network = line_up(read_fresh(data, network), network)
+        fresh, network = line_up(read_fresh(data, network, **options), network)
+    elif options:
+        raise InputError(f"{', '.join(options)} would tell how to read data, but none is given.")
     if len(network.node_ids) > state.graph.num_nodes:
         assert network.pos is not None
         known, new = np.split(network.pos, [state.graph.num_nodes])

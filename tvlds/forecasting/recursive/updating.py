@@ -15,7 +15,8 @@ from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 from tvlds.model import GraphLDS
 
-# A node is an outlier if its mean square has grown this many times more than the median node's.
+# A node is an outlier if its mean square has grown this many times more than the median node's,
+# to beyond that of any node in training.
 OUTLYING_GROWTH = 9.0
 
 
@@ -57,15 +58,15 @@ def node_weights(moments: Moments, systems: Systems) -> np.ndarray:
     Least squares weighs a node by its sum of squares, so after a level shift or a change of units
     one node would set the coefficients of all that are fused with it.
     """
-    count = moments.count.numpy()[:, None]
+    count = moments.count.numpy()
+    if not count.any():
+        return np.ones(len(count))
+    now = moments.energy.numpy() / np.maximum(count, 1)[:, None]
     trained = systems.level**2 + systems.spread**2
-    trained = np.maximum(trained, np.median(trained, axis=0))
-    growth = moments.energy.numpy() / np.maximum(count, 1) / trained
-    typical = (
-        np.quantile(growth[count[:, 0] > 0], 0.5, axis=0, method="lower") if count.any() else 1
-    )
-    excess = (growth / np.maximum(typical, 1)).max(axis=1)
-    return np.where(excess > OUTLYING_GROWTH, np.maximum(excess, 1) ** -2.0, 1)
+    growth = now / np.maximum(trained, np.median(trained, axis=0))
+    typical = np.maximum(np.quantile(growth[count > 0], 0.5, axis=0, method="lower"), 1)
+    outlying = (growth > OUTLYING_GROWTH * typical) & (now > trained.max(axis=0))
+    return np.where(outlying, growth / typical, 1).max(axis=1) ** -2.0
 
 
 def solve_again(model: GraphLDS, recipe: Recipe, moments: Moments, systems: Systems) -> GraphLDS:
