@@ -2,54 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from tvlds.errors import InputError
+from tvlds.forecasting.regimes.result import TOLERANCE, Regimes
 from tvlds.graph import Graph
 
-TOLERANCE = 0.05
 _STAGES = 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1
-
-
-@dataclass(frozen=True, eq=False)
-class Regimes:
-    """Connected sets of nodes with like dynamics. A boundary is an edge between two of them.
-
-    Neighbouring regimes differ by more than `tolerance` in the mean of some entry of A. Entries
-    are in standard deviations of the variables, so the result does not depend on units.
-
-    Attributes:
-        labels: each node's regime, [nodes]; 0 is the largest
-        means: each regime's mean of A, [regimes, entries]
-        boundaries: [2, boundaries], from the largest jump down
-        entry: the entry of A that jumps most, as an index into A[node].ravel(), [boundaries]
-        jump: that entry's mean in the first end's regime, less that in the second's, [boundaries]
-        stability: the share of bootstrap refits in which the boundary returns, [boundaries]; NaN
-            where it was not measured
-        units: what turns an entry of A into standard deviations, [dim, lags * dim]
-        replicates, block: the number of refits, and the length of the blocks resampled
-        patch: the number of nodes refitted
-    """
-
-    labels: np.ndarray
-    means: np.ndarray
-    boundaries: np.ndarray
-    entry: np.ndarray
-    jump: np.ndarray
-    stability: np.ndarray
-    units: np.ndarray
-    tolerance: float
-    replicates: int = 0
-    block: int = 0
-    patch: int = 0
-
-    @property
-    def count(self) -> int:
-        return int(self.labels.max()) + 1
 
 
 def find_regimes(
