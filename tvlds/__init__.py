@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tvlds.model import GraphLDS
     from tvlds.optim import ProximalAdam, ProximalTV
     from tvlds.pipeline import train
+    from tvlds.reading.inspection import inspect_table
     from tvlds.reading.table import read_table
     from tvlds.sample import sample_data
     from tvlds.simulation import simulate
@@ -60,6 +61,7 @@ __all__ = [
     "accumulate",
     "fit",
     "fit_path",
+    "inspect_table",
     "load",
     "read_table",
     "sample_data",

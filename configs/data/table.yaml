@@ -7,11 +7,14 @@ path: ??? # a file, a folder, a pattern or a list
 stations: null # a table of names and coordinates
 edges: null # an edge list by node name
 adjacency: null # or an adjacency matrix
+distances: null # true: their numbers are distances, and each station is joined to its nearest
 variables: null
 inputs: null # variables that are known ahead, such as a promotion
 start: null
 end: null
-layout: null # long or wide
+where: null # the rows to read, such as ['unit=PC']
+layout: null # long, wide, transposed or per_station
+header: null # false: the first row holds values
 node_column: null
 time_column: null
 variable_column: null

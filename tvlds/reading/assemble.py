@@ -1,6 +1,6 @@
 """From records and the graph's files to the finished network."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,8 @@ from torch_geometric.data import Data
 
 from tvlds.design.timeline import Timeline, describe_time
 from tvlds.errors import InputError
-from tvlds.reading.cells import Table
 from tvlds.reading.filling import fill
+from tvlds.reading.graphs.files import GraphFiles
 from tvlds.reading.graphs.geometry import (
     Nodes,
     choose_nodes,
@@ -18,53 +18,17 @@ from tvlds.reading.graphs.geometry import (
     nearest_edges,
     note_nodes,
 )
-from tvlds.reading.graphs.links import Links, edge_tables, read_adjacency, read_edges
-from tvlds.reading.graphs.stations import Stations, locate, name_columns, read_stations
+from tvlds.reading.graphs.links import Links
+from tvlds.reading.graphs.stations import Stations, full_names, locate, named_like
 from tvlds.reading.hints import note_hints
-from tvlds.reading.names import match_names, read_names
+from tvlds.reading.names import is_numbering, match_names, natural_order
 from tvlds.reading.network import network_data
 from tvlds.reading.options import Options
 from tvlds.reading.quality import report_series
 from tvlds.reading.records import Records
-from tvlds.reading.series import observe, place_in_time
-from tvlds.reading.sources import load_tables
+from tvlds.reading.series import Observed, observe, place_in_time
 from tvlds.reading.times.steps import Axis
 from tvlds.reading.wording import count, listing, setting
-
-
-@dataclass
-class GraphFiles:
-    """What the graph can be built from, besides coordinates among the observations."""
-
-    stations: list[Table] = field(default_factory=list)
-    edges: list[Table] = field(default_factory=list)
-    matrix: Links | None = None
-
-    @classmethod
-    def load(cls, options: Options) -> "GraphFiles":
-        files = cls()
-        if options.stations is not None:
-            files.stations = load_tables(options.stations, "stations", options)
-        if options.edges is not None:
-            files.edges = edge_tables(options.edges, options)
-        if options.adjacency is not None:
-            files.matrix = read_adjacency(options.adjacency, options)
-        return files
-
-    def names(self, options: Options) -> pa.Array | None:
-        """Every name in these files; they help to tell the layout of the observations."""
-        names = [
-            read_names(table.columns[column])[1]
-            for table in self.stations
-            for column in table.find_all("node") or name_columns(table, options)[:1]
-        ]
-        links = self.links(None, options)
-        if links is not None and links.names is not None:
-            names.append(links.names)
-        return pa.concat_arrays(names).unique() if names else None
-
-    def links(self, nodes: pa.Array | None, options: Options) -> Links | None:
-        return read_edges(self.edges, nodes, options) if self.edges else self.matrix
 
 
 def assemble(
@@ -76,12 +40,22 @@ def assemble(
 ) -> Data:
     observed = observe(records, known, options, usual_dayfirst)
     records = observed.records
+    located = [named_like(table, records.names, options) for table in files.stations]
     stations = None
-    if files.stations:
-        stations = read_stations(files.stations, records.names, options)
+    if located:
+        stations = locate(located, options)
     elif records.located:
         stations = locate(records.located, options).of(records.names)
-    links = _named(files.links(records.names, options), stations, observed.file_order, options)
+    links = _named(files.links(records.names, options), stations, observed, options)
+    if links is None and stations is not None and stations.shapes and options.graph is not False:
+        from tvlds.reading.graphs.areas import shared_borders
+
+        links = Links(stations.names, shared_borders(stations.shapes), None, 0, "on shared borders")
+    if options.distances and (links is None or links.weight is None):
+        raise InputError(
+            f"{setting('distances', True)} describes the numbers in {setting('adjacency')} or "
+            f"{setting('edges')}, and there are none. Leave it out."
+        )
     if links is None and stations is None and options.graph:
         raise InputError(
             f"{records.tables[0].name} has no longitude and latitude, so there is no graph. Give "
@@ -99,7 +73,15 @@ def assemble(
     rows_may_be_zero = not (records.by_column or observed.had_blank_rows or options.step)
     note_hints(x, times, nodes.names, list(records.values), rows_may_be_zero, options)
     options.notes.insert(0, summary(x, times, list(records.values), axis.timeline))
-    return _pack(x, times, list(records.values), nodes, stations, links, options)
+    data = _pack(x, times, list(records.values), nodes, stations, links, options)
+    data.node_names = full_names(located + records.located + records.named, nodes.names)
+    if (
+        stations is not None
+        and data.pos is not None
+        and (shapes := stations.of(nodes.names).shapes)
+    ):
+        data.outlines = [[ring for polygon in shape for ring in polygon] for shape in shapes]
+    return data
 
 
 def summary(x: np.ndarray, times: pd.Index, variables: list[str], timeline: Timeline) -> str:
@@ -113,19 +95,26 @@ def summary(x: np.ndarray, times: pd.Index, variables: list[str], timeline: Time
 
 
 def _named(
-    links: Links | None, stations: Stations | None, file_order: pa.Array, options: Options
+    links: Links | None, stations: Stations | None, observed: Observed, options: Options
 ) -> Links | None:
-    """Give a matrix without labels the names of the station file, or of the data's columns."""
-    if links is None or links.names is not None:
-        return links
-    if stations is not None and options.stations is not None:
-        names, source = stations.names, "the station file"
-    else:
-        names, source = file_order, "the data"
+    """Give a graph that only numbers its nodes the names of the station file, or of the data."""
+    if links is None:
+        return None
+    listed = stations is not None and options.stations is not None
+    names = stations.names if stations is not None and listed else observed.file_order
+    if links.names is not None:
+        ordered = listed or observed.records.by_column or observed.records.by_row
+        if not (ordered and len(names) == len(links.names) and is_numbering(links.names)):
+            return links
+        if (match_names(observed.records.names, links.names) >= 0).any():
+            return links
+        options.note(f"The graph numbers its nodes; they are taken as {listing(names, 5)}.")
+        return replace(links, names=names.take(natural_order(links.names).argsort()))
     if len(names) != links.size:
         raise InputError(
-            f"The adjacency matrix has {count(links.size, 'row')} and no names, but {source} has "
-            f"{count(len(names), 'station')}. Put the names in its first row and column."
+            f"The adjacency matrix has {count(links.size, 'row')} and no names, but "
+            f"{'the station file' if listed else 'the data'} has {count(len(names), 'station')}. "
+            "Put the names in its first row and column."
         )
     options.note(f"The adjacency matrix has no names; its rows are taken as {listing(names, 5)}.")
     return replace(links, names=names)
@@ -176,10 +165,11 @@ def _pack(
     if stations is not None and links is not None and graph is not None:
         note_nodes(nodes, unplaced, "No map can be drawn, with {} lacking coordinates", options)
     mapped = stations is not None and (options.graph is False or not unplaced.any())
+    weighted = links is not None and links.weight is not None and not options.distances
     return network_data(
         x,
         None if graph is None else graph.edges,
-        edge_weight=graph.weight if graph and links and links.weight is not None else None,
+        edge_weight=graph.weight if graph and weighted else None,
         pos=nodes.pos if mapped else None,
         spherical=bool(mapped and stations and stations.spherical),
         node_ids=nodes.names.to_pylist(),

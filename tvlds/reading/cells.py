@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,13 @@ from tvlds.reading.wording import listing, quote, setting
 
 TEXT = pa.large_string()
 PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff\0"
+TABLE_SUFFIXES = (
+    *(".csv", ".tsv", ".tab", ".txt", ".dat", ".rdb", ".tsf", ".gal", ".geojson"),
+    *(".parquet", ".pq", ".feather", ".arrow", ".xlsx", ".xlsm", ".xls"),
+    *(".npy", ".npz", ".h5", ".hdf5", ".nc", ".zip", ".gz", ".bz2", ".xz"),
+)
+
+Shape = list[list[np.ndarray]]  # polygons, each as its outer ring and its holes, [corners, 2]
 
 
 class NotInTable(InputError):
@@ -30,6 +38,8 @@ class Table:
         name: the file, for messages.
         lines: [rows], where each row stands in the file.
         separator: that of a text file, which hints at its decimal mark.
+        above: the rows that stood above the header.
+        shapes: each row's area, if the file has polygons.
     """
 
     name: str
@@ -38,9 +48,28 @@ class Table:
     lines: np.ndarray
     line_word: str = "line"
     separator: str | None = None
+    above: list[list[str]] = field(default_factory=list)
+    sheet: str | None = None
+    shapes: list[Shape] | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def stem(self) -> str:
+        return self.sheet or stem(self.name)
+
+    def take(self, kept: np.ndarray) -> "Table":
+        """The rows for which `kept` is true."""
+        if kept.all():
+            return self
+        mask, shapes = pa.array(kept), self.shapes
+        return replace(
+            self,
+            columns=[cells.filter(mask) for cells in self.columns],
+            lines=self.lines[kept],
+            shapes=shapes and [shapes[row] for row in np.flatnonzero(kept)],
+        )
 
     def place(self, row: Any) -> str:
         return f"{self.name}, {self.line_word} {self.lines[row]}"
@@ -81,11 +110,43 @@ class Table:
             for column, cell in enumerate(self.header)
         ]
         lines = np.concatenate([self.lines[:1] - 1 if len(self) else [1], self.lines])
-        return Table(self.name, [""] * len(columns), columns, lines, self.line_word, self.separator)
+        return replace(self, header=[""] * len(columns), columns=columns, lines=lines)
 
     @cached_property
     def _keys(self) -> dict[str, int]:
         return {role_key(name): column for column, name in reversed(list(enumerate(self.header)))}
+
+
+@dataclass
+class Grid(Table):
+    """An array of numbers. Its one column, if it has any, holds the times.
+
+    Attributes:
+        values: [time, nodes] or [time, nodes, variables] if `oriented` or if there are times.
+        names, variables: the labels of the other axes, if known.
+        places: a row of coordinates for each node.
+    """
+
+    values: Any = None
+    oriented: bool = False
+    names: list[str] | None = None
+    variables: list[str] | None = None
+    places: Table | None = None
+
+
+@dataclass
+class NeighbourList(Table):
+    """An edge list that also names its `areas`, with those that have no neighbour."""
+
+    areas: list[str] = field(default_factory=list)
+
+
+def stem(name: str) -> str:
+    """A table's name without folders and file suffixes."""
+    path = PurePosixPath(name.replace("\\", "/"))
+    while path.suffix.lower() in TABLE_SUFFIXES:
+        path = path.with_suffix("")
+    return path.name
 
 
 def as_text(cells: Any) -> pa.Array:

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 from torch_geometric.data import Data
 
 from tvlds.errors import InputError
-from tvlds.reading.assemble import GraphFiles, assemble
+from tvlds.reading.assemble import assemble
 from tvlds.reading.cells import Table, distinct, matches
+from tvlds.reading.graphs.files import GraphFiles
 from tvlds.reading.names import read_names
 from tvlds.reading.numbers import read_numbers
 from tvlds.reading.options import Options

@@ -23,7 +23,7 @@ def fill(records: Records, axis: Axis, nodes: int, options: Options) -> tuple[np
     if cells > options.max_cells or (sparse and options.absent != "zero"):
         _refuse_size(records, axis, slots, nodes, cells, options)
     times = axis.index(first, size)
-    x = np.full((nodes * size, len(records.values)), np.nan)
+    x: np.ndarray = np.full((nodes * size, len(records.values)), np.nan)
     keys = records.node.astype(np.int64) * size + (slots - first)
     for index, (name, values) in enumerate(records.values.items()):
         present = ~np.isnan(values)

@@ -8,16 +8,25 @@ from typing import TYPE_CHECKING, Any
 from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
 from tvlds.reading.cells import NotInTable
-from tvlds.reading.options import Options
+from tvlds.reading.options import COLUMNS, Options
 from tvlds.reading.table import is_json, read_table, read_with
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data
 
 # What the values mean holds for any file. How they are written may differ from file to file.
-MEANING = ("variables", "inputs", "aggregate", "absent", "timezone", "missing", "sentinels")
+MEANING = (
+    "variables",
+    "inputs",
+    "where",
+    "aggregate",
+    "absent",
+    "timezone",
+    "missing",
+    "sentinels",
+)
 SPELLING = ("dayfirst", "time_format", "skip_unreadable", "encoding", "decimal", "separator")
-SHAPE = ("layout", "node_column", "time_column", "variable_column", "coordinate_columns", "sheet")
+SHAPE = ("layout", "header", "sheet", *COLUMNS)
 
 
 def read_like(

@@ -88,3 +88,11 @@ def _positions(names: pa.Array, known: pa.Array) -> np.ndarray:
         candidates = np.flatnonzero(to_numpy(pc.is_in(known, names)))
         known = known.take(candidates)
     return np.append(candidates, -1)[to_numpy(pc.index_in(names, known).fill_null(-1))]
+
+
+def is_numbering(names: pa.Array) -> bool:
+    """Whether the names are just the numbers from 0 or from 1."""
+    if not len(names) or not pc.all(pc.ascii_is_decimal(names)).as_py():
+        return False
+    numbers = set(names.to_pylist())
+    return any(numbers == set(map(str, range(first, first + len(names)))) for first in (0, 1))

@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 from tvlds.errors import InputError
 from tvlds.reading.cells import TEXT, Table, as_text, distinct, matches, to_numpy
 from tvlds.reading.options import Options
-from tvlds.reading.wording import count, quote, setting
+from tvlds.reading.wording import count, listing, quote, setting
 
 MISSING = (
     r"(?i)^([-–—_.*?/\\x#]*|[-+]?nan|nat|n\.?/?[adv]\.?|<na>|null|\(null\)|none|nil|missing|\\n"
     r"|no ?data|not available|unknown|undefined|invalid|error|k\.? ?a\.?|s/d|mq|m|mm"
+    r"|:( ?[a-z@]{1,3})?|\((na|nm|[dlstxz])\)|\[[cuwxz]\]"
     r"|#(n/a|n/a n/a|na|nv|value!|div/0!|ref!|num!|name\?|null!|wert!|zahl!|valeur!))$"
 )
 _EXPONENT = r"([eE][-+]?\d+)?$"
@@ -22,6 +23,8 @@ WRITTEN_WITH = {
     ",": r"^[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)" + _EXPONENT,
 }
 NO_AND_YES = (r"(?i)^(false|no|[fn])$", r"(?i)^(true|yes|[ty])$")
+# A remark on a value, as in "6.5 p" for provisional. "2 m" and "2 bn" are none.
+FLAGGED = r"^(?P<number>[-+]?\d[\d.,]*)(?P<flag> [bcdefiprsuz]{1,3}| n| ?(?:[*†]+|[(\[]\pL[)\]]))$"
 EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 or 1.234
 
 
@@ -34,6 +37,7 @@ class Numbers:
         unreadable: the positions of cells that are neither a finite number nor missing.
         ambiguous: the position of a cell that reads differently with either decimal mark.
         mark: the decimal mark, if it took other cells to tell.
+        flags: the remarks that stood beside values, one for each such cell.
     """
 
     table: Table
@@ -42,6 +46,7 @@ class Numbers:
     unreadable: np.ndarray
     ambiguous: int | None = None
     mark: str | None = None
+    flags: pa.Array | None = None
 
     @property
     def found(self) -> int:
@@ -64,6 +69,12 @@ class Numbers:
             )
         if self.mark:
             options.decide(decimal=self.mark)
+        if self.flags is not None:
+            flags = listing(sorted(self.flags.unique().to_pylist()))
+            options.note(
+                f"{self.table.name}: {count(len(self.flags), 'value')} with a flag ({flags}), "
+                "read without it."
+            )
         if len(self.unreadable):
             place, cell = self._cell(self.unreadable[0])
             amount = count(len(self.unreadable), "such cell")
@@ -135,7 +146,7 @@ def _read_text(table: Table, columns: list[int], cells: pa.Array, options: Optio
         except pa.ArrowInvalid:
             pass
     codes, raw = distinct(cells)
-    text = _tidy(raw)
+    text, flags = _without_flags(_tidy(raw))
     fits = {mark: matches(text, pattern) for mark, pattern in WRITTEN_WITH.items()}
     unclear = matches(text, EITHER_WAY)
     mark = options.decimal or (_decimal_mark(table, text, unclear) if unclear.any() else ".")
@@ -151,7 +162,18 @@ def _read_text(table: Table, columns: list[int], cells: pa.Array, options: Optio
     numbers = Numbers(table, columns, values[codes], np.flatnonzero(unreadable[codes]), ambiguous)
     if unclear.any() and not numbers.is_text:
         numbers.mark = mark
+    if flags is not None and not np.isnan(values[to_numpy(flags.is_valid())]).all():
+        numbers.flags = flags.take(codes).drop_null()
     return numbers
+
+
+def _without_flags(text: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+    """The bare numbers, and each cell's flag or null."""
+    if not matches(text, FLAGGED).any():
+        return text, None
+    parts = pc.extract_regex(text, FLAGGED)
+    number, flag = (pc.struct_field(parts, name) for name in ("number", "flag"))
+    return pc.coalesce(number, text), pc.utf8_trim_whitespace(flag)
 
 
 def _tidy(text: pa.Array) -> pa.Array:

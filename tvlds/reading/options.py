@@ -2,7 +2,8 @@
 
 import datetime
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -15,8 +16,20 @@ from tvlds.reading.limits import MAX_CELLS
 from tvlds.reading.wording import setting
 
 LAYOUTS = ("long", "wide", "transposed", "per_station")
-LISTS = ("variables", "inputs", "node_column", "time_column", "coordinate_columns", "missing")
-SWITCHES = ("graph", "dayfirst", "keep_empty", "sentinels", "skip_unreadable")
+COLUMNS = ("node_column", "time_column", "variable_column", "coordinate_columns")
+LISTS = ("variables", "inputs", "where", "missing", *COLUMNS)
+SWITCHES = (
+    "graph",
+    "distances",
+    "header",
+    "dayfirst",
+    "keep_empty",
+    "sentinels",
+    "skip_unreadable",
+)
+NUMBERS = ("neighbors", "min_coverage", "max_cells", "start", "end", "step")
+
+_ITEM = re.compile(r"""\s*'(?:\\.|[^'\\])*'|\s*"(?:\\.|[^"\\])*"|[^,]+""")
 
 
 @dataclass
@@ -31,14 +44,17 @@ class Options:
     stations: Any = None
     edges: Any = None
     adjacency: Any = None
+    distances: bool | None = None
     graph: bool | None = None
     neighbors: int = 5
     variables: Any = None
     inputs: Any = None
+    where: Any = None
     layout: str | None = None
+    header: bool | None = None
     node_column: Any = None
     time_column: Any = None
-    variable_column: str | None = None
+    variable_column: Any = None
     coordinate_columns: Any = None
     start: Any = None
     end: Any = None
@@ -63,6 +79,10 @@ class Options:
     timeline: Timeline | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.where, Mapping):
+            self.where = [
+                f"{key}={v}" for key, cells in self.where.items() for v in _as_list(cells)
+            ]
         for name in LISTS:
             setattr(self, name, _as_list(getattr(self, name)))
         self.inputs = list(dict.fromkeys(self.inputs))
@@ -77,6 +97,7 @@ class Options:
         share = isinstance(self.min_coverage, Real) and 0 <= self.min_coverage <= 1
         self._require("min_coverage", share, "a share from 0 to 1")
         self._require("layout", self.layout in (None, *LAYOUTS), f"one of {', '.join(LAYOUTS)}")
+        self._require("where", all("=" in each[1:] for each in self.where), "like 'unit=PC'")
         self._require("aggregate", self.aggregate in (None, "mean", "sum"), "mean or sum")
         self._require("absent", self.absent in ("missing", "zero"), "missing or zero")
         self._require("decimal", self.decimal in (None, ".", ","), "'.' or ','")
@@ -87,6 +108,13 @@ class Options:
         self._require("timezone", _is_zone(self.timezone), "a name such as UTC or Europe/Paris")
         if self.edges is not None and self.adjacency is not None:
             raise InputError("Both edges and adjacency are given. Give the graph in one way.")
+
+    def conditions(self) -> dict[str, list[str]]:
+        """The cells that `where` admits in each column."""
+        admitted: dict[str, list[str]] = {}
+        for column, _, cell in (condition.partition("=") for condition in self.where):
+            admitted.setdefault(column.strip(), []).append(cell.strip())
+        return admitted
 
     def note(self, text: str) -> None:
         """Tell the user, once, what was decided or left out."""
@@ -104,7 +132,7 @@ class Options:
         for each in fields(self):
             given = _plain(getattr(self, each.name)) if each.init else None
             if each.name == "missing":
-                given = given + (self.decided.get("missing") or [])
+                given = self.missing + (self.decided.get("missing") or [])
             if given in (None, []):
                 given = _plain(self.decided.get(each.name))
             if given not in (None, [], each.default):
@@ -114,6 +142,46 @@ class Options:
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
             raise InputError(f"{setting(name)} must be {expected}, not {getattr(self, name)!r}.")
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """The keywords of `read_table` from texts such as "dayfirst=true" or "data.missing=[0,-1]".
+
+    Raises:
+        InputError: for a text that is not a keyword with a value.
+    """
+    known = sorted(each.name for each in fields(Options) if each.init)
+    keywords = {}
+    for each in settings:
+        key, equals, text = each.removeprefix("data.").partition("=")
+        if not equals or key not in known:
+            raise InputError(f"{each} must be KEY=VALUE, with one of {', '.join(known)}.")
+        keywords[key] = _parse(key, text)
+    return keywords
+
+
+def _parse(key: str, text: str) -> Any:
+    """Lists and quotes are read as on the command line of training. Names stay text."""
+    if text == "null":
+        return None
+    if key in SWITCHES:
+        return {"true": True, "false": False}.get(text.lower(), text)
+    if key in NUMBERS and re.fullmatch(r"-?\d[\d_]*(\.\d*)?(e\d+)?", text):
+        return float(text) if re.search("[.e]", text) else int(text)
+    if text.startswith("[") and text.endswith("]"):
+        return [_unquoted(item.strip()) for item in _ITEM.findall(text[1:-1]) if item.strip()]
+    return _unquoted(text)
+
+
+def _unquoted(text: str) -> str:
+    if len(text) < 2 or text[0] not in "'\"" or text[-1] != text[0]:
+        return text
+    text = re.sub(rf"(\\+)({text[0]}|$)", _halved, text[1:-1])
+    return re.sub(r"(\\+)(\$\{)", _halved, text)
+
+
+def _halved(found: re.Match[str]) -> str:
+    return found[1][: len(found[1]) // 2] + found[2]
 
 
 def _plain(value: Any) -> Any:

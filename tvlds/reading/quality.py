@@ -30,6 +30,7 @@ def choose_variables(records: Records, options: Options) -> None:
         chosen = _asked(records, "variables", options.variables)
     else:
         chosen = _usable(replace(records, values=targets), options)
+        _check_coverage(records, targets, list(chosen))
         options.decide(variables=list(chosen) if list(chosen) != ["value"] else None)
     chosen |= inputs
     checked = {id(numbers): numbers for name in chosen.values() for numbers in records.parsed[name]}
@@ -136,6 +137,27 @@ def _usable(records: Records, options: Options) -> dict[str, str]:
             f"Choose with {setting('variables')}."
         )
     return {name: name for name in present if name not in reasons}
+
+
+def _check_coverage(records: Records, targets: dict[str, np.ndarray], chosen: list[str]) -> None:
+    """Half of the stations must not lose all their values to the choice of variables."""
+    if len(chosen) == len(targets):
+        return
+    size = len(records.names)
+    held = {
+        name: np.bincount(records.node[~np.isnan(values)], minlength=size) > 0
+        for name, values in targets.items()
+        if name in chosen or not _is_static(records, name)
+    }
+    measured = np.any(list(held.values()), axis=0)
+    lost = measured & ~np.any([held[name] for name in chosen], axis=0)
+    if lost.any() and 2 * lost.sum() >= measured.sum():
+        own = [name for name in held if held[name][lost].any()]
+        raise InputError(
+            f"The stations share no variable: {listing(records.names.filter(lost), 3)} lack "
+            f"{listing(chosen, 3)} and have {listing(own, 3)}. If these are one quantity, give "
+            f"the columns one name; or else choose, as in {setting('variables', chosen)}."
+        )
 
 
 def _is_static(records: Records, name: str) -> bool:

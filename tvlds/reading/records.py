@@ -10,8 +10,28 @@ from tvlds.reading.numbers import Numbers
 
 
 @dataclass
+class Known:
+    """What the graph's files tell about the nodes before the observations are read.
+
+    Attributes:
+        names: every name in those files.
+        order: the names in the order of a matrix or a station table.
+        size: the number of nodes, 0 if unknown.
+    """
+
+    names: pa.Array | None = None
+    order: pa.Array | None = None
+    size: int = 0
+
+    def fits(self, size: int) -> bool:
+        """Whether an axis of this size can be the nodes. An edge list omits isolated ones."""
+        listed = self.order is None and self.names is not None
+        return self.size <= size <= self.size * (1.25 if listed else 1)
+
+
+@dataclass
 class Located:
-    """A table with coordinates: each row's number among `names`, and the rows to ignore."""
+    """A table about nodes: each row's number among `names`, and the rows to ignore."""
 
     table: Table
     node: np.ndarray
@@ -28,8 +48,9 @@ class Records:
         values: [rows] for each variable, NaN where there is none.
         origin: [rows], the row's number among the rows of all `tables`.
         parsed: for each variable, the parses to check if it is used.
+        located, named: the tables that give coordinates, and those that may name the codes.
         time_name: the folded name of the time column.
-        by_column: whether the nodes were columns, which gives `names` an order of its own.
+        by_column, by_row: whether each node had one column, or one row, which orders `names`.
     """
 
     names: pa.Array
@@ -41,8 +62,10 @@ class Records:
     origin: np.ndarray
     parsed: dict[str, list[Numbers]] = field(default_factory=dict)
     located: list[Located] = field(default_factory=list)
+    named: list[Located] = field(default_factory=list)
     time_name: str = ""
     by_column: bool = False
+    by_row: bool = False
 
     def __len__(self) -> int:
         return len(self.node)
@@ -91,6 +114,7 @@ def concatenate(parts: list[Records]) -> Records:
     stamps, time = _merge([part.stamps for part in parts], [part.time for part in parts])
     whole = Records(names, stamps, node, time, {}, [], np.empty(len(node), dtype=np.int64))
     whole.time_name, whole.by_column = parts[0].time_name, parts[0].by_column
+    whole.by_row = parts[0].by_row
     spellings: dict[str, str] = {}
     start = lines = 0
     for part in parts:
@@ -104,6 +128,7 @@ def concatenate(parts: list[Records]) -> Records:
             whole.parsed.setdefault(name, []).extend(part.parsed.get(spelling, []))
         whole.tables += part.tables
         whole.located += part.located
+        whole.named += part.named
         start += len(part)
         lines += sum(map(len, part.tables))
     return whole

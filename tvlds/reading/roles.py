@@ -5,17 +5,25 @@ import unicodedata
 
 _NAMES = {
     "node": """
-        node nodeid stationid stationcode stationnumber stationno station stationsid stationsnummer
-        stationsnr stn stnid stationnr numersta idstation codestation numposte siteid aqssiteid
-        sitecode sitenumber siteno site sensorid sensor monitorid monitor gaugeid gauge locationid
-        deviceid device meterid meter detectorid detector uniqueid seriesid itemid stationname
-        sitename nodename locationname location messstelle standort estacion estacao stazione
-        stacja станция 站点 地点 観測所 city stadt ville county district municipality region
-        province state country entity place zone area id code name nom
+        node nodeid stationid stationcode stationnumber stationno station stationsid
+        stationsnummer stationsnr stn stnid stationnr numersta idstation codestation numposte
+        siteid aqssiteid sitecode sitenumber siteno site sensorid sensor monitorid monitor
+        gaugeid gauge locationid geo refarea deviceid device meterid meter detectorid detector
+        uniqueid seriesid itemid stationname sitename nodename locationname location
+        stationsname messstelle standort estacion estacao stazione stacja станция 站点 地点 観測所
+        city stadt ville county district municipality region province state country entity place
+        zone area regionname areaname geoname countyname statename countryname provincestate
+        countryregion id code name nom
+    """,
+    "label": """
+        stationname sitename localsitename stationsname stationnm nodename locationname
+        sensorname name nom nomusuel nombre nome naam label namelsad geoname areaname regionname
+        countyname
     """,
     "date": """
         datetime timestamp datetimeutc datetimelocal date dateutc datelocal localdate datum
-        messdatum zeitstempel zeitpunkt dateheure fecha fechahora дата 日期 日付 日時 ds
+        messdatum messdatumbeginn timeperiod refdate zeitstempel zeitpunkt dateheure fecha
+        fechahora дата 日期 日付 日時 ds
     """,
     "clock": "time timeutc timelocal localtime zeit uhrzeit heure hora ora tijd время 时间 時刻",
     "year": "year yr yyyy isoyear epiyear mmwryear jahr annee ano anno",
@@ -28,32 +36,48 @@ _NAMES = {
     "step": "timestep step period epoch ts dt data t",
     "longitude": """
         longitude lon long lng sitelongitude stationlongitude geolaenge laenge lange langengrad
-        longitud longitudine долгота 经度 経度
+        longitud longitudine geogrlaenge declongva intptlong intptlon долгота 经度 経度
     """,
     "latitude": """
-        latitude lat sitelatitude stationlatitude geobreite breite breitengrad latitud latitudine
-        широта 纬度 緯度
+        latitude lat sitelatitude stationlatitude geobreite breite breitengrad latitud
+        latitudine geogrbreite declatva intptlat широта 纬度 緯度
     """,
     "x": "easting xcoord coordx posx utmx rechtswert x",
     "y": "northing ycoord coordy posy utmy hochwert y",
     "variable": "variable parameter pollutant element measure metric indicator quantity var param",
-    "value": "value val measurement reading concentration datavalue result wert valeur valor",
+    "series": "seriesname indicatorname description seriescode indicatorcode linecode",
+    "value": """
+        value val obsvalue measurement reading concentration datavalue result wert valeur valor
+    """,
     "unit": "unit units unitsofmeasure einheit unite",
     "source": "source from src origin u node1 nodea station1 stationa start von",
     "target": "target to dst dest destination v node2 nodeb station2 stationb end nach neighbor",
     "weight": "weight edgeweight weights w strength similarity gewicht poids",
+    "distance": "distance dist cost length km miles",
+    "counter": "no nr n num number sno slno serial obs record seq lfdnr rowid rownames",
+    "measurement": """
+        pm1 pm10 pm25 no no2 nox o3 so2 co co2 nh3 ozone nitricoxide nitrogendioxide benzene
+        sulphurdioxide sulfurdioxide carbonmonoxide temp temperature tmin tmax tavg humidity rh
+        pressure pres dewp dewpoint rain rainfall prcp precipitation wind windspeed
+        winddirection
+    """,
     "bookkeeping": "index row rownumber unnamed0 elevation elev altitude alt poc fips zip eor",
 }
 NAMES = {role: tuple(names.split()) for role, names in _NAMES.items()}
 REGIONS = NAMES["node"][NAMES["node"].index("city") : NAMES["node"].index("id")]
 TIME_ROLES = ("date", "clock", "year", "month", "day", "hour", "minute", "week", "quarter", "step")
 HEADER_NAMES = frozenset(
-    name for role in NAMES for name in NAMES[role] if len(name) > 1 and role != "bookkeeping"
+    name
+    for role in NAMES.keys() - {"label", "distance", "counter", "measurement", "bookkeeping"}
+    for name in NAMES[role]
+    if len(name) > 1
 )
+# QC and QA alone are Quebec and Qatar.
+FLAG = r"(?i)((^|[\W_])(flags?|status|attributes)|.[\W_]q[ac]|\d_cd|^units?)(\.\d+)?$"
 
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
-_FLAG = re.compile(r"(^|[\W_])(flags?|qc|qa|status|attributes|id|code|qn\w*)$", re.IGNORECASE)
+_LABEL = re.compile(r"(?i)(^|[\W_])(q[ac]|id|code|qn\w*|date|datum(_\w+)?)$")
 
 
 def fold(name: str) -> str:
@@ -68,6 +92,22 @@ def role_key(name: str) -> str:
     return fold(_BRACKETS.sub("", name if name.isascii() else unicodedata.normalize("NFKC", name)))
 
 
+def has_role(name: str, *roles: str) -> bool:
+    key = role_key(name)
+    return any(key in NAMES[role] for role in roles)
+
+
+def is_flag(name: str) -> bool:
+    """Whether a column gives the status or the unit of the measurement beside it."""
+    return bool(re.search(FLAG, name))
+
+
+def are_measurements(names: list[str]) -> bool:
+    """Whether most of several columns are called like gases or the weather, and not like places."""
+    names = [name for name in names[:200] if name and not is_flag(name)]
+    return len(names) > 1 and sum(has_role(name, "measurement") for name in names) > len(names) / 2
+
+
 def is_bookkeeping(name: str) -> bool:
     """Whether a column labels or flags the measurements rather than holding one."""
-    return not name or role_key(name) in NAMES["bookkeeping"] or bool(_FLAG.search(name))
+    return not name or has_role(name, "bookkeeping") or is_flag(name) or bool(_LABEL.search(name))

@@ -20,13 +20,14 @@ from tvlds.reading.times.steps import Axis, lay_out
 from tvlds.reading.wording import count, listing, quote, setting
 
 STRAY_GAP = 100  # steps; a shorter gap is never taken for a mistyped date
+MAX_LEFT_OUT = 0.25  # of the values, in rows that lack a time or a station
 
 
 @dataclass
 class Observed:
     """Records that have a value, a node and a readable time.
 
-    `file_order` has the node names in the order of a wide table's columns, or else sorted.
+    `file_order` has the node names in the order of their columns or rows, or else sorted.
     """
 
     records: Records
@@ -62,7 +63,7 @@ def observe(
     records = _readable_times(records, stamps, options)
     if options.sentinels:
         remove_sentinels(records.values, options)
-    order = file_order if records.by_column else records.names
+    order = file_order if records.by_column or records.by_row else records.names
     if not records.has_value().any():
         raise InputError(f"All values are marks for missing. Set {setting('sentinels', False)}.")
     if options.absent != "zero":
@@ -93,12 +94,19 @@ def _labelled_rows(records: Records, options: Options) -> Records:
     untimed = ~matches(records.stamps, r"\pN")[records.time]
     unnamed = matches(records.names, "^$")[records.node]
     valued = records.has_value() if (untimed | unnamed).any() else untimed
-    for lacking, what in ((untimed, "a time"), (unnamed & ~untimed, "a station")):
+    lacks = (untimed, "a time", "time_column"), (unnamed & ~untimed, "a station", "node_column")
+    for lacking, what, keyword in lacks:
         if len(rows := np.flatnonzero(lacking & valued)):
-            number = count(len(np.unique(records.origin[rows])), "row")
-            options.note(
-                f"Left out {number} without {what}; the first is {records.place(rows[0])}."
-            )
+            number = len(np.unique(records.origin[rows]))
+            found = f"{count(number, 'row')} without {what}; the first is {records.place(rows[0])}"
+            many = number > 3 and MAX_LEFT_OUT * valued.sum() < len(rows)
+            if many and not options.skip_unreadable:
+                raise InputError(
+                    f"{len(rows) / valued.sum():.0%} of the values are in {found}. Name the right "
+                    f"column with {setting(keyword)}, or leave the rows out with "
+                    f"{setting('skip_unreadable', True)}."
+                )
+            options.note(f"Left out {found}.")
     return records.select(~(untimed | unnamed))
 
 

@@ -1,4 +1,4 @@
-"""Paths, patterns, folders, archives and DataFrames to tables."""
+"""Paths, patterns, folders, archives and objects in memory to tables."""
 
 import bz2
 import glob
@@ -6,32 +6,41 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from pathlib import Path, PurePosixPath
+from copy import copy
+from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from tvlds.errors import InputError
 from tvlds.reading import limits
-from tvlds.reading.cells import Table
-from tvlds.reading.formats.delimited import read_delimited
-from tvlds.reading.formats.frames import read_frame, read_parquet, read_workbook
+from tvlds.reading.cells import TABLE_SUFFIXES, NotInTable, Table, stem
+from tvlds.reading.formats.arrays import read_npz
+from tvlds.reading.formats.choice import read_file, read_object
+from tvlds.reading.formats.workbook import read_workbook
 from tvlds.reading.options import Options
+from tvlds.reading.selection import select_rows
 from tvlds.reading.wording import count, listing, setting
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".xlsm")
-PACKED_SUFFIXES = (".zip", ".gz", ".bz2", ".xz")
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
 
 
 def load_tables(source: Any, keyword: str, options: Options) -> list[Table]:
     """Every table of `source`, the value of the argument `keyword`."""
-    if isinstance(source, pd.DataFrame):
-        return [read_frame(source, "the DataFrame" if keyword == "path" else keyword)]
+    if keyword == "path":
+        return select_rows(_load(source, keyword, options), options)
+    try:
+        return _load(source, keyword, options)
+    except NotInTable:  # `sheet` and `where` were meant for the series
+        plain = copy(options)
+        plain.sheet, plain.where = None, []
+        return _load(source, keyword, plain)
+
+
+def _load(source: Any, keyword: str, options: Options) -> list[Table]:
     if isinstance(source, str | os.PathLike):
         paths = _expand(Path(source).expanduser(), keyword, options)
         if len(paths) > 1:
@@ -39,16 +48,19 @@ def load_tables(source: Any, keyword: str, options: Options) -> list[Table]:
             files = ((str(path.relative_to(root)), read_bytes(path)) for path in paths)
             return _several(files, options)
         return _parse(read_bytes(paths[0]), paths[0].name, options)
+    name = f"the {type(source).__name__}" if keyword == "path" else keyword
+    if (tables := read_object(source, name.replace("ndarray", "array"), options)) is not None:
+        return tables
     if hasattr(source, "read"):
         raw = source.read()
         return _parse(raw.encode() if isinstance(raw, str) else raw, "the stream", options)
     if isinstance(source, Iterable) and not isinstance(source, bytes | dict):
-        tables = [table for item in source for table in load_tables(item, keyword, options)]
+        tables = [table for item in source for table in _load(item, keyword, options)]
         if tables:
             return tables
     raise InputError(
-        f"{setting(keyword)} must be a file, a folder, a pattern, a DataFrame or a list of them, "
-        f"not {source!r:.60}."
+        f"{setting(keyword)} must be a file, a folder, a pattern, a DataFrame, an array or a list "
+        f"of them, not {source!r:.60}."
     )
 
 
@@ -63,14 +75,6 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     raw = _decompress(raw, path.name)
     limits.check_size(path.name, len(raw), limit)
     return raw
-
-
-def stem(name: str) -> str:
-    """A table's name without folders and file suffixes."""
-    path = PurePosixPath(name.replace("\\", "/"))
-    while path.suffix.lower() in TABLE_SUFFIXES + PACKED_SUFFIXES:
-        path = path.with_suffix("")
-    return path.name
 
 
 def _expand(path: Path, keyword: str, options: Options) -> list[Path]:
@@ -91,11 +95,11 @@ def _expand(path: Path, keyword: str, options: Options) -> list[Path]:
 def _table_names(names: list[str], place: str, options: Options) -> list[str]:
     """The members of a folder or an archive that may be tables."""
     names = [name for name in names if not Path(name).name.startswith((".", "~$"))]
-    tables = [name for name in names if name.lower().endswith(TABLE_SUFFIXES + PACKED_SUFFIXES)]
+    tables = [name for name in names if name.lower().endswith(TABLE_SUFFIXES)]
     if not tables and len(names) == 1:
         return names
     if not tables:
-        raise InputError(f"{place} holds no CSV, TSV, Parquet or Excel file.")
+        raise InputError(f"{place} holds no table, such as a CSV, Parquet or Excel file.")
     if others := [Path(name).name for name in sorted(set(names) - set(tables))]:
         options.note(f"Left out, as not tables: {listing(others)}.")
     _check_count(tables, place)
@@ -110,24 +114,31 @@ def _check_count(names: list[str], place: str) -> None:
         )
 
 
+def is_description(name: str) -> bool:
+    """Whether a file or a sheet is named as one that only describes the data beside it."""
+    return bool(re.search(r"(?i)metadat|footnotes|legend|^notes?$", stem(name)))
+
+
 def _several(files: Iterator[tuple[str, bytes]], options: Options, zipped: bool = False) -> list:
     tables = []
     for name, raw in files:
         if not raw.strip() or stem(name).lower() in ("readme", "license", "licence"):
             options.note(f"Left out {name}: it holds no data.")
-        else:
+            continue
+        try:
             tables += _parse(raw, name, options, zipped)
+        except InputError:
+            if not is_description(name):
+                raise
+            options.note(f"Left out {name}: it holds no data.")
     if not tables:
         raise InputError("All the files are empty. Export them again.")
     return tables
 
 
 def _parse(raw: bytes, name: str, options: Options, zipped: bool = False) -> list[Table]:
-    """Go by the content, as suffixes are often wrong."""
-    if raw.startswith(b"PAR1"):
-        return [read_parquet(raw, name)]
     if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return [read_delimited(raw, name, options)]
+        return read_file(raw, name, options)
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         # zipfile stops at the size that a member declares, so the declared sizes can be trusted.
@@ -135,6 +146,8 @@ def _parse(raw: bytes, name: str, options: Options, zipped: bool = False) -> lis
         members = sorted(item.filename for item in archive.infolist() if not item.is_dir())
         if "xl/workbook.xml" in members:
             return read_workbook(raw, name, options)
+        if members and all(member.endswith(".npy") for member in members):
+            return read_npz(archive, name, options)
         if "mimetype" in members:
             raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
         if zipped:

@@ -1,7 +1,7 @@
 """Read a network of series from the tables that people have."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -10,13 +10,12 @@ from torch_geometric.data import Data
 from tvlds.errors import InputError
 from tvlds.reading.airdata import is_airdata, read_airdata_tables
 from tvlds.reading.airdata_files import published_tables
-from tvlds.reading.assemble import GraphFiles, assemble
+from tvlds.reading.assemble import assemble
 from tvlds.reading.cells import Table
+from tvlds.reading.contents import sort_out
 from tvlds.reading.epa import is_epa, read_epa_tables
-from tvlds.reading.graphs.links import is_edge_list
+from tvlds.reading.graphs.files import GraphFiles
 from tvlds.reading.layouts.choice import read_records
-from tvlds.reading.layouts.columns import coordinate_columns, time_columns
-from tvlds.reading.layouts.wide import date_columns
 from tvlds.reading.limits import MAX_CELLS
 from tvlds.reading.options import Options
 from tvlds.reading.sources import load_tables
@@ -31,14 +30,17 @@ def read_table(
     *,
     edges: Any = None,
     adjacency: Any = None,
+    distances: bool | None = None,
     graph: bool | None = None,
     neighbors: int = 5,
     variables: Names = None,
     inputs: Names = None,
+    where: Names | Mapping[str, object] = None,
     layout: str | None = None,
+    header: bool | None = None,
     node_column: Names = None,
     time_column: Names = None,
-    variable_column: str | None = None,
+    variable_column: Names = None,
     coordinate_columns: Sequence[str] | None = None,
     start: Any = None,
     end: Any = None,
@@ -62,20 +64,24 @@ def read_table(
     """Read series and their graph. Whatever is not given is found from the data.
 
     Args:
-        path: a CSV, TSV, Parquet or Excel file, maybe packed; a folder, a pattern such as
-            "pm10_*.csv", a DataFrame, or a list of these.
-        stations: a table of names and coordinates, if `path` has none.
-        edges: a table of source, target and maybe weight, or a list of such tuples.
+        path: a text, Excel, Parquet, NumPy, HDF5 or NetCDF file, maybe packed; a folder, a
+            pattern such as "pm10_*.csv", a data frame, an array, or a list of these.
+        stations: names with coordinates or polygons: a table, GeoJSON or a GeoDataFrame.
+        edges: a table of source, target and maybe weight, a list of such tuples, or a GAL file.
         adjacency: a square table or matrix of weights.
+        distances: whether `edges` or `adjacency` hold distances, from which `neighbors` chooses.
         graph: True to insist on a graph; False to build none and keep every station.
         neighbors: how many of the nearest stations each is joined to.
         variables: those to read, in this order; for a wide table, the name of its one variable.
         inputs: the variables that are known ahead. They come last in `x`, and rows that have
             inputs but no value extend the times into the future.
-        layout: "long", "wide", "transposed" or "per_station".
+        where: the rows to read, such as ["unit=PC", "sex=T"] or {"geo": ["DE", "FR"]}.
+        layout: "long", "wide", "transposed" or "per_station". An array is wide if time is its
+            first axis, and transposed if it is the second.
+        header: whether a first row of numbers or dates names the columns.
         node_column: the column of station names; several are joined with "-".
         time_column: one column; a date and a time of day; or year, month, day and so on.
-        variable_column: the column that names the variable of each row's value.
+        variable_column: the columns that name the variable of each row's value.
         coordinate_columns: longitude and latitude, or x and y.
         start, end: the period to read, both included, such as 2005 or "2005-06-30".
         step: such as "1h", "1D", "month", "B" or "1h Mon-Fri 09:00-17:00".
@@ -90,14 +96,15 @@ def read_table(
         min_coverage: leave out stations with values at less than this share of the steps.
         keep_empty: keep stations with no values; by default, unless they outnumber the others.
         encoding, separator, decimal: of text files.
-        sheet: the one sheet to read from workbooks.
+        sheet: the one sheet to read from a workbook, or array from an .npz or HDF5 file.
         max_cells: the largest nodes × time × variables to allocate.
 
     Returns:
         A PyG `Data` with `x` [nodes, time, variables] (NaN where missing), `edge_index`,
         `edge_weight`, `pos`, `spherical`, `node_ids`, `times`, `variables` and `input_names`. Its
         `notes` say what was read, what was left out, and why, and `reading` has the keywords that
-        repeat this reading.
+        repeat this reading. It has `node_names` if a file names the codes, and `outlines` if the
+        nodes are areas.
 
     Raises:
         InputError: if the input is unusable or ambiguous, with the place and the remedy.
@@ -114,7 +121,8 @@ def is_json(path: Any) -> bool:
 
 
 def read_with(path: Any, options: Options) -> Data:
-    tables = published_tables(path) or load_tables(path, "path", options)
+    published = None if options.where else published_tables(path)
+    tables = published or load_tables(path, "path", options)
     if all(map(is_airdata, tables)) and not (options.layout or options.node_column):
         return read_airdata_tables(tables, options)
     if all(map(is_epa, tables)) and not (
@@ -123,10 +131,10 @@ def read_with(path: Any, options: Options) -> Data:
         return read_epa_tables(tables, options)
     files = GraphFiles.load(options)
     if len(tables) > 1:
-        tables = _sort_out(tables, files, options)
+        tables = sort_out(tables, files, options)
     _adopt_zone(tables[0], options)
-    known = files.names(options)
-    return assemble(read_records(tables, known, options), files, known, options)
+    known = files.known(options)
+    return assemble(read_records(tables, known, options), files, known.names, options)
 
 
 def _refuse_for_json(keywords: dict[str, Any]) -> None:
@@ -136,30 +144,6 @@ def _refuse_for_json(keywords: dict[str, Any]) -> None:
         given = value is not None if default is None else value != default
         if given and name not in ("start", "step", "graph", "variables"):
             raise InputError(f"{name} does not apply to a JSON file, which holds its own graph.")
-
-
-def _sort_out(tables: list[Table], files: GraphFiles, options: Options) -> list[Table]:
-    """The tables of observations. A folder, archive or workbook may hold the graph's too."""
-    series = []
-    for table in tables:
-        if len(table) and _has_times(table, options):
-            series.append(table)
-        elif options.stations is None and coordinate_columns(table, options, plane=True)[0]:
-            options.note(f"Coordinates are from {table.name}.")
-            files.stations.append(table)
-        elif options.edges is None and options.adjacency is None and is_edge_list(table):
-            options.note(f"Edges are from {table.name}.")
-            files.edges.append(table)
-        else:
-            options.note(f"{table.name} holds no series: it has no rows with a time.")
-    return series or tables
-
-
-def _has_times(table: Table, options: Options) -> bool:
-    try:
-        return bool(date_columns(table, options) or time_columns(table, options))
-    except InputError:
-        return False
 
 
 def _adopt_zone(table: Table, options: Options) -> None:

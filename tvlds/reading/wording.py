@@ -1,6 +1,7 @@
 """Phrases shared by the readers' notes and errors."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,10 +11,15 @@ LISTED = 30
 def setting(keyword: str, value: Any = ...) -> str:
     """A keyword as it is typed in Python and on the command line."""
     python = "..." if value is ... else repr(value)
-    override = _override(value)
-    if re.search(r"[\[\]'\s]", override):
-        return f'{keyword}={python} ("data.{keyword}={override}" on the command line)'
-    return f"{keyword}={python} (data.{keyword}={override} on the command line)"
+    return f"{keyword}={python} ({override(keyword, value)} on the command line)"
+
+
+def override(keyword: str, value: Any) -> str:
+    """One word for the shell, which neither the shell nor Hydra expands."""
+    word = f"data.{keyword}={_override(value)}"
+    if re.search(r'[$`"!\\]', word) or not word.isprintable():
+        return shlex.quote(word)
+    return f'"{word}"' if re.search(r"[\[\]'\s]", word) else word
 
 
 def count(number: Any, noun: str) -> str:
@@ -41,6 +47,8 @@ def _override(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, list):
         return f"[{','.join(map(_override, value))}]"
-    if isinstance(value, str) and not re.fullmatch(r"[\w./-]+", value, re.ASCII):
-        return repr(value)
+    if isinstance(value, str) and (value == "null" or not re.fullmatch(r"[\w./-]+", value, re.A)):
+        # Backslashes count double before an interpolation, a quote and the end.
+        text = re.sub(r"(\\*)\$\{", r"\1\1\\${", value.replace("\t", r"\t"))
+        return "'" + re.sub(r"(\\*)('|\Z)", r"\1\1\2", text).replace("'", r"\'") + "'"
     return str(value)

@@ -13,7 +13,8 @@ import pyarrow.csv
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import TEXT, Table
-from tvlds.reading.formats.encoding import to_utf8
+from tvlds.reading.formats.compound import split_compound_key
+from tvlds.reading.formats.fixed_width import read_fixed_width
 from tvlds.reading.formats.header import SAMPLE_ROWS, find_header, table_from_rows
 from tvlds.reading.options import Options
 from tvlds.reading.wording import setting
@@ -24,37 +25,28 @@ MAX_ARROW_COLUMNS = 20_000  # beyond this, Arrow's cost per column outweighs its
 
 _HINT = re.compile(rb'"?sep=(.)"?[,;\t]*\r?\n')
 _FENCE = re.compile(rb"\s*```\w*\s*\n")
-_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_RULE = re.compile(rb"(?m)^ *-{3,}( +-+)+ *$")
 
 
-def read_delimited(raw: bytes, name: str, options: Options) -> Table:
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{name} is an Excel 97-2003 or password-protected workbook. Save it as .xlsx or CSV."
-        )
-    head = raw[:4096]
-    if 0 < head.count(0) < len(head) / 8 and len(_BINARY.findall(head)) > len(head) / 50:
-        raise InputError(f"{name} is not a text file. Give CSV, TSV, zip, Parquet or Excel.")
-    text = to_utf8(raw, name, options)
-    if re.match(rb"\s*<(!doctype|html|\?xml)", text[:200], re.IGNORECASE):
-        raise InputError(f"{name} is a web page or XML, not a table. Download it again as CSV.")
+def read_delimited(text: bytes, name: str, options: Options) -> Table:
+    """`text` is UTF-8, and its lines end in a line feed."""
     text, separator = _unwrap(text)
-    if b"\r" in text:
-        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     sample = _sample(text)
     separator = options.separator or separator or _find_separator(sample, name)
     if separator == " ":
+        if (table := read_fixed_width(text, name, options)) is not None:
+            return table
         text = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", text).replace(b"\t", b" ")
         sample = _sample(text)
     numbered = list(_rows(sample, separator, name))
-    header, start = find_header([row for _, row in numbered], name, options)
+    header, above, start = find_header([row for _, row in numbered], name, options)
     skip = numbered[start - 1][0]
     table = _read_even(text, sample, skip, header, separator, name)
     if table is None:
         rows = _rows(text, separator, name, whole=True)
         table = table_from_rows(name, header, islice(rows, start, None), options)
-    table.separator = separator
-    return table
+    table.separator, table.above = separator, above
+    return split_compound_key(table)
 
 
 def _unwrap(text: bytes) -> tuple[bytes, str | None]:
@@ -115,7 +107,7 @@ def _find_separator(sample: bytes, name: str) -> str:
 
     scores = {separator: agreement(separator) for separator in SEPARATORS}
     best = max(scores.values())
-    if best < sample.count(b"\n") / 4 and agreement(" ") > 2 * best:
+    if best < sample.count(b"\n") / 4 and (agreement(" ") > 2 * best or _RULE.search(sample)):
         return " "
     return next(mark for mark in SEPARATORS if scores[mark] >= 0.8 * best) if best else ","
 

@@ -11,32 +11,38 @@ import pyarrow as pa
 from tvlds.errors import InputError
 from tvlds.reading.cells import PADDING, TEXT, Table
 from tvlds.reading.options import Options
-from tvlds.reading.roles import HEADER_NAMES, role_key
+from tvlds.reading.roles import HEADER_NAMES, has_role, is_flag, role_key
 from tvlds.reading.wording import count, quote, setting
 
 SAMPLE_ROWS = 200
 LEVELS = " / "  # between the two parts of a name in a header of two rows
 
-_NUMERIC = re.compile(r"[-+]?\d[\d\s.,:/+eET-]*")
+_NUMERIC = re.compile(r"[-+]?\.?\d[\d\s.,:/+eET-]*")
 
 
-def find_header(rows: list[list[str]], name: str, options: Options) -> tuple[list[str], int]:
-    """The column names, and the number of rows up to the first row of data."""
+def find_header(
+    rows: list[list[str]], name: str, options: Options
+) -> tuple[list[str], list[list[str]], int]:
+    """The column names, the other rows before the data, and the number of rows up to the data."""
     rows = [[cell.strip(PADDING) for cell in row] for row in rows]
     filled = [len(row) - row.count("") for row in rows]
     if not any(filled):
         raise InputError(f"{name} is empty. Export it again.")
     index = _header_row(rows, filled, options)
     header, last = rows[index], index
-    if _repeats_names(header):
+    sited = any(map(is_flag, header[:100])) or any(map(_gives_coordinate, rows[:index]))
+    if _repeats_names(header) and not sited:
         if index + 1 < len(rows) and _is_words(rows[index + 1]):
             header, last = _two_levels(header, rows[index + 1]), index + 1
         elif index > 0 and filled[index - 1] > 1:
             header, index = _two_levels(rows[index - 1], header), index - 1
     header = [header[0].lstrip("# "), *header[1:]]
-    if skipped := np.count_nonzero(filled[:index]):
-        options.note(f"{name}: skipped {count(skipped, 'line')} above the header.")
-    return header, last + 1
+    above = [row for row in rows[:index] if any(row)]
+    if above and not any(map(_gives_coordinate, above)):
+        options.note(f"{name}: skipped {count(len(above), 'line')} above the header.")
+    if sum(map(_gives_coordinate, rows[last + 1 : last + 3])) == 2:
+        above, last = above + rows[last + 1 : last + 3], last + 2
+    return header, above, last + 1
 
 
 def table_from_rows(
@@ -89,13 +95,26 @@ def _header_row(rows: list[list[str]], filled: list[int], options: Options) -> i
     )
     # A header stands at or above the first full row, or just below a row of group names.
     scores = [
-        (len(known.intersection(map(role_key, row[:100]))), filled[index])
+        (len(known.intersection(map(role_key, row[:100]))), _names_times(row), filled[index])
         if filled[index] > full / 2 and not _is_setting(row, filled[index], known)
-        else (0, 0)
+        else (0, False, 0)
         for index, row in enumerate(rows[: _first_data_row(rows, filled, first_full, full) + 1])
     ]
     best = scores.index(max(scores))
-    return best if scores[best][0] else first_full
+    if scores[best][0]:
+        return best
+    leading = [index for index in range(first_full + 1) if filled[index]]
+    bare = all(is_numeric(cell) for index in leading for cell in rows[index] if cell)
+    return leading[0] if bare and len(rows[leading[0]]) == usual else first_full
+
+
+def _names_times(row: list[str]) -> bool:
+    return has_role(row[0], "date", "clock")
+
+
+def _gives_coordinate(row: list[str]) -> bool:
+    numbers = any(map(is_numeric, row[1:100]))
+    return numbers and has_role(row[0], "longitude", "latitude")
 
 
 def _first_data_row(rows: list[list[str]], filled: list[int], start: int, full: int) -> int:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from tvlds.errors import InputError
@@ -40,13 +41,7 @@ def choose_nodes(
     if source is not None and options.graph is not False:
         assert source.names is not None
         found = match_names(names, source.names)
-        if not (found >= 0)[observed].any():
-            raise InputError(
-                f"No station of the data ({listing(names, 5)}) is named in the graph's file "
-                f"({listing(source.names, 5) or 'none'}). Use the same names in both. If the wrong "
-                f"columns were taken for stations, set {setting('node_column')} or "
-                f"{setting('layout')}."
-            )
+        _check_agreement(names.filter(observed), found[observed], source.names, options)
         extra = np.ones(len(source.names), dtype=bool)
         extra[found[found >= 0]] = False
         merged = pa.concat_arrays([names, source.names.filter(extra)])
@@ -75,6 +70,30 @@ def choose_nodes(
         hint = f"; to keep them, set {setting('keep_empty', True)}"
         note_nodes(nodes, empty, "Left out {} with no values" + hint, options)
     return nodes.select(nodes.observed | (empty & keep))
+
+
+def _check_agreement(
+    names: pa.Array, found: np.ndarray, listed: pa.Array, options: Options
+) -> None:
+    """Either file may hold a part of the other. If most of both go unmatched, names differ."""
+    shared = np.count_nonzero(found >= 0)
+    advice = (
+        f"Use the same names in both. If the wrong columns were taken for stations, set "
+        f"{setting('node_column')} or {setting('layout')}."
+    )
+    if not shared:
+        raise InputError(
+            f"No station of the data ({listing(names, 5)}) is named in the graph's file "
+            f"({listing(listed, 5) or 'none'}). {advice}"
+        )
+    if 2 * shared < min(len(names), len(listed)) and options.keep_empty is None:
+        unmatched = listed.filter(~np.isin(np.arange(len(listed)), found))
+        raise InputError(
+            f"Only {shared:,} of the data's {count(len(names), 'station')} are among the "
+            f"{len(listed):,} in the graph's file. The data also has "
+            f"{listing(names.filter(found < 0), 3)}, and the graph {listing(unmatched, 3)}. "
+            f"{advice} If they are different stations, set {setting('keep_empty', False)}."
+        )
 
 
 def nearest_edges(nodes: Nodes, spherical: bool, options: Options) -> Graph:
@@ -106,13 +125,28 @@ def listed_edges(nodes: Nodes, links: Links, options: Options) -> Graph:
         options.note(f"Left out {count((~kept).sum(), 'edge')} to stations that were left out.")
     if loops := np.count_nonzero(kept & (ends[0] == ends[1])):
         options.note(f"Left out {count(loops, 'edge')} from a station to itself.")
+    if options.distances:
+        graph = Graph.from_edge_index(
+            _nearest_listed(ends[:, kept], weight[kept], nodes, options.neighbors), len(nodes.names)
+        )
+        _describe(graph, nodes, f"from each station's {options.neighbors} nearest", options)
+        return graph
     order = np.flatnonzero(kept)[np.argsort(weight[kept], kind="stable")]
     graph = Graph.from_edge_index(ends[:, order], len(nodes.names), weight[order])
     real = graph.origin >= 0
     if not np.allclose(graph.weight[graph.origin[real]], weight[order][real]):
         options.note("Where an edge is given twice with different weights, their mean is used.")
-    _describe(graph, nodes, "as given", options)
+    _describe(graph, nodes, links.origin, options)
     return graph
+
+
+def _nearest_listed(ends: np.ndarray, distance: np.ndarray, nodes: Nodes, most: int) -> np.ndarray:
+    """[2, edges], from each node to its nearest observed ones, by the shorter direction."""
+    source, target = np.hstack([ends, ends[::-1]])
+    pairs = pd.DataFrame({"source": source, "distance": np.tile(distance, 2), "target": target})
+    pairs = pairs[(source != target) & nodes.observed[target]].sort_values(list(pairs))
+    closest = pairs.drop_duplicates(["source", "target"]).groupby("source").head(most)
+    return closest[["source", "target"]].to_numpy().T
 
 
 def note_nodes(nodes: Nodes, flagged: np.ndarray, sentence: str, options: Options) -> None:

@@ -1,37 +1,61 @@
 """The coordinates of nodes, from a station file or from the observations' own columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import Table, matches
+from tvlds.reading.cells import Grid, Shape, Table, as_text, matches, to_numpy
 from tvlds.reading.layouts.columns import SEARCHED_COLUMNS, coordinate_columns
-from tvlds.reading.names import match_names, read_names
+from tvlds.reading.names import clean, match_names, read_names
 from tvlds.reading.numbers import read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Located
 from tvlds.reading.wording import count, listing, quote, setting
 
 NO_COORDINATE = (-999, -999.9, -999.99, -9999, -99999, 999, 999.9, 9999)
+OPEN_SEA = 4.5  # degrees around 0, 0 without any land
 
 
 @dataclass
 class Stations:
-    """Distinct names in the order of the file, and `pos`, [stations, 2], NaN where unknown."""
+    """Distinct names in the order of the file.
+
+    Attributes:
+        pos: [stations, 2], NaN where unknown.
+        shapes: each station's polygons, if any has some.
+    """
 
     names: pa.Array
     pos: np.ndarray
     spherical: bool
+    shapes: list[Shape] | None = None
 
     def of(self, names: pa.Array) -> "Stations":
         """The positions of other names, or of these in another spelling."""
         if names.equals(self.names):
             return self
-        pos = np.vstack([self.pos, [np.nan, np.nan]])[match_names(names, self.names)]
-        return Stations(names, pos, self.spherical)
+        found = match_names(names, self.names)
+        pos = np.vstack([self.pos, [np.nan, np.nan]])[found]
+        shapes = self.shapes and [self.shapes[index] if index >= 0 else [] for index in found]
+        return Stations(names, pos, self.spherical, shapes)
+
+
+def has_coordinates(table: Table, options: Options) -> bool:
+    return bool(coordinate_columns(table, options, plane=True)[0])
+
+
+def with_names(table: Table, options: Options) -> Table:
+    """A table of coordinates alone, or an array [nodes, 2] of them, numbers its nodes from 0."""
+    if isinstance(table, Grid) and table.values.shape[1:] == (2,):
+        cells = [pa.array(np.ascontiguousarray(axis)) for axis in table.values.T]
+        table = Table(table.name, ["x", "y"], cells, table.lines, table.line_word)
+    if len(table.header) > 2 or not has_coordinates(table, options):
+        return table
+    numbers = pa.array(np.arange(len(table)))
+    return replace(table, header=[*table.header, "node"], columns=[*table.columns, numbers])
 
 
 def name_columns(table: Table, options: Options) -> list[int]:
@@ -46,14 +70,35 @@ def name_columns(table: Table, options: Options) -> list[int]:
     asked = [table.column_named(name) for name in options.node_column]
     others = range(min(len(table.header), SEARCHED_COLUMNS))
     columns = dict.fromkeys([*asked, *table.find_all("node"), *others])
-    if found := [column for column in columns if column is not None and column not in pair]:
-        return found
-    raise InputError(f"{table.name} has coordinates but no column of station names. Add one.")
+    return [column for column in columns if column is not None and column not in pair]
 
 
-def read_stations(tables: list[Table], nodes: pa.Array, options: Options) -> Stations:
-    """Station files. Their names are taken from the column that agrees best with `nodes`."""
-    return locate([_best_named(table, nodes, options) for table in tables], options)
+def named_like(table: Table, nodes: pa.Array, options: Options) -> Located:
+    """A station file, with its names from the column that agrees best with `nodes`."""
+    choices = []
+    for column in name_columns(table, options):
+        node, names = read_names(table.columns[column])
+        hits = np.count_nonzero(match_names(nodes, names) >= 0)
+        choices.append((hits, Located(table, node, names, np.zeros(len(table), dtype=bool))))
+        if hits == len(nodes):
+            break
+    return max(choices, key=lambda choice: choice[0])[1]
+
+
+def full_names(parts: list[Located], nodes: pa.Array) -> list[str] | None:
+    """What the tables call the nodes besides their codes, "" for none; None if they all lack it."""
+    result = None
+    for part in parts:
+        rows = np.zeros(len(part.names), dtype=np.int64)
+        for column in part.table.find_all("label"):
+            rows[part.node[~part.ignored]] = np.flatnonzero(~part.ignored)
+            labels = clean(as_text(part.table.columns[column].take(rows)))
+            if not labels.equals(part.names):
+                result = np.full(len(nodes), "", dtype=object) if result is None else result
+                found = np.append(to_numpy(labels), "")[match_names(nodes, part.names)]
+                result = np.where(result == "", found, result)
+                break
+    return result.tolist() if result is not None and result.any() else None
 
 
 def locate(parts: list[Located], options: Options) -> Stations:
@@ -61,7 +106,10 @@ def locate(parts: list[Located], options: Options) -> Stations:
     merged = pa.concat_arrays([part.names for part in parts]).dictionary_encode()
     numbers, names = merged.indices.to_numpy(), merged.dictionary
     nodes, positions, kinds, start = [], [], set(), 0
+    areas: dict[int, dict[int, Shape]] = {}  # a long table repeats the very same shape
     for part in parts:
+        for row, shape in enumerate(part.table.shapes or ()):
+            areas.setdefault(numbers[start + part.node[row]], {})[id(shape)] = shape
         pair, spherical = coordinate_columns(part.table, options, plane=True)
         ignored = part.ignored | matches(part.names, "^$")[part.node]
         pos = _coordinates(part.table, pair, spherical, ignored, options)
@@ -89,18 +137,11 @@ def locate(parts: list[Located], options: Options) -> Stations:
     if spherical:
         _forget_zero_zero(result, names, options)
     named = ~matches(names, "^$")
-    return Stations(names.filter(named), result[named], spherical)
-
-
-def _best_named(table: Table, nodes: pa.Array, options: Options) -> Located:
-    choices = []
-    for column in name_columns(table, options):
-        node, names = read_names(table.columns[column])
-        hits = np.count_nonzero(match_names(nodes, names) >= 0)
-        choices.append((hits, Located(table, node, names, np.zeros(len(table), dtype=bool))))
-        if hits == len(nodes):
-            break
-    return max(choices, key=lambda choice: choice[0])[1]
+    shapes = [
+        [polygon for shape in areas.get(index, {}).values() for polygon in shape]
+        for index in (np.flatnonzero(named).tolist() if areas else ())
+    ]
+    return Stations(names.filter(named), result[named], spherical, shapes or None)
 
 
 def _coordinates(
@@ -132,10 +173,9 @@ def _coordinates(
 def _forget_zero_zero(pos: np.ndarray, names: pa.Array, options: Options) -> None:
     """Exports often put 0, 0 for an unknown position; it is in the open sea."""
     zero = (pos == 0).all(axis=1)
-    elsewhere = ~zero & ~np.isnan(pos[:, 0])
-    if zero.any() and elsewhere.sum() > 1:
-        others = pos[elsewhere]
-        if np.abs(others).max(axis=1).min() > max(10, 2 * np.ptp(others, axis=0).max()):
-            pos[zero] = np.nan
-            shown = listing(sorted(names.filter(zero).to_pylist()))
-            options.note(f"The position 0, 0, far from all others, counts as unknown: {shown}.")
+    others = pos[~zero & ~np.isnan(pos[:, 0])]
+    gridded = (others[:, 1] == 0).any() or (np.abs(others) < OPEN_SEA).all(axis=1).any()
+    if zero.any() and len(others) and not gridded:
+        pos[zero] = np.nan
+        shown = listing(sorted(names.filter(zero).to_pylist()))
+        options.note(f"The position 0, 0, in the open sea, counts as unknown: {shown}.")

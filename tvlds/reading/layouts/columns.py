@@ -1,16 +1,17 @@
 """Which columns of a table give the time, the node and the coordinates."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import Table, as_text, distinct, joined, matches
+from tvlds.reading.cells import TEXT, Table, as_text, distinct, joined, matches
 from tvlds.reading.names import match_names, read_names
 from tvlds.reading.options import Options
-from tvlds.reading.roles import NAMES, REGIONS, role_key
+from tvlds.reading.roles import NAMES, REGIONS, has_role, is_flag, role_key
 from tvlds.reading.times.dates import is_date
 from tvlds.reading.wording import listing, quote, setting
 
@@ -35,7 +36,8 @@ def time_columns(table: Table, options: Options) -> list[int]:
             return [parts[0], part]
         named = table.find_all("day", "clock", "month", "week", "quarter", "step")
         others = range(min(len(table.header), SEARCHED_COLUMNS))
-        date = next((column for column in [*named, *others] if _holds_dates(table, column)), None)
+        dated = (column for column in [*named, *others] if _holds_dates(table, column))
+        date = next((column for column in dated if not _is_release_date(table, column)), None)
     if date is None:
         counted = table.find_all("clock", "step", "week", "quarter", "year", "day", "hour", "month")
         return counted[:1] or ([0] if _is_row_index(table) else [])
@@ -53,19 +55,62 @@ def require_time_columns(table: Table, options: Options) -> list[int]:
         if is_date(table.header[columns[0]]):
             raise InputError(
                 f"{table.name} has no header: its first row holds the date "
-                f"{quote(table.header[columns[0]])}. Add a row of column names."
+                f"{quote(table.header[columns[0]])}. Add a row of column names, or number the "
+                f"columns with {setting('header', False)}."
             )
         return columns
     raise InputError(
         f"{table.name} has no column of times among {listing(table.header)}. "
-        f"Name it with {setting('time_column')}."
+        f"Name it with {setting('time_column')}; or, if each row is one step and each column a "
+        f"station, set {setting('layout', 'wide')}."
     )
+
+
+def holds_times(table: Table, column: int) -> bool:
+    """Whether a column that is named like one of times has digits, and not places under "TIME"."""
+    cells = _sample(table, column)
+    return _holds_dates(table, column) or _mostly(matches(cells, r"^[-+]?\d"))
+
+
+def fill_down(table: Table, column: int) -> Table:
+    """Repeat a label that is written once for a block of rows, as in merged cells."""
+    if not matches(as_text(table.columns[column].slice(0, 500)), "^$").any():
+        return table
+    text = table.text(column)
+    written = ~matches(text, "^$")
+    others = (c for c in range(min(len(table.header), SEARCHED_COLUMNS)) if c != column)
+    used = np.any([~matches(table.text(other), "^$") for other in others], axis=0)
+    labels = text.filter(written)
+    once = len(labels.unique()) == len(labels) and written[np.argmax(used)]
+    if not once or np.count_nonzero(used & ~written) < np.count_nonzero(used) / 3:
+        return table
+    rows = np.arange(len(table))
+    filled = text.take(np.where(used, np.maximum.accumulate(rows * written), rows))
+    return replace(table, columns=[*table.columns[:column], filled, *table.columns[column + 1 :]])
+
+
+def is_row_counter(table: Table, column: int, values: np.ndarray, node: np.ndarray | int) -> bool:
+    """Whether a column numbers all rows, or each node's. "NO" may also be nitric oxide."""
+    named = has_role(table.header[column], "counter")
+    present = ~np.isnan(values)
+    if not (named or column == 0) or present.sum() < (3 if named else 10):
+        return False
+    values, node = values[present], np.broadcast_to(node, present.shape)[present]
+    if (values % 1).any() or not (named or values.min() in (0, 1)):
+        return False
+    order = np.lexsort((values, node))
+    steps = np.diff(np.sort(values)), np.diff(values[order])[np.diff(node[order]) == 0]
+    return any(len(each) and each.min() > 0 and np.mean(each == 1) > 0.8 for each in steps)
 
 
 def names_of(table: Table, columns: list[int]) -> list[str] | None:
     """The names by which a keyword finds these columns, if they have such."""
     names = [table.header[column] for column in columns]
     return names if all(names) and list(map(table.column_named, names)) == columns else None
+
+
+def describe(table: Table, columns: list[int]) -> str:
+    return listing([table.header[column] or "the unnamed column" for column in columns])
 
 
 def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
@@ -102,13 +147,13 @@ def node_columns(
     named = [
         c for c in table.find_all("node") if c not in taken and not _is_a_series(table, c, taken)
     ]
-    described = NAMES["variable"] + NAMES["unit"]
     words = [
         column
         for column in free
         if column not in named
-        and role_key(table.header[column]) not in described
-        and _holds_words(table, column)
+        and not has_role(table.header[column], "variable", "series", "unit")
+        and not is_flag(table.header[column])
+        and holds_words(table, column)
     ]
     others = (
         words if named or not repeats_times(table, taken) else list(dict.fromkeys(words + free))
@@ -138,7 +183,16 @@ def repeats_times(table: Table, times: list[int]) -> bool:
 def read_nodes(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
     if len(columns) == 1:
         return read_names(table.columns[columns[0]])
-    return read_names(joined([table.text(column) for column in columns], "-"))
+    return read_names(_joined_cells(table, columns, "-"))
+
+
+def read_labels(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
+    """Each row's number among the combinations of cells in `columns`, which may be none."""
+    if not columns:
+        return np.zeros(len(table), dtype=np.int32), pa.array([""], TEXT)
+    if len(columns) == 1:
+        return distinct(table.columns[columns[0]])
+    return distinct(_joined_cells(table, columns, " "))
 
 
 def coordinate_columns(table: Table, options: Options, plane: bool) -> tuple[list[int], bool]:
@@ -159,9 +213,25 @@ def coordinate_columns(table: Table, options: Options, plane: bool) -> tuple[lis
     return ([x, y] if plane and x is not None and y is not None else []), False
 
 
+def _joined_cells(table: Table, columns: list[int], joint: str) -> pa.Array:
+    whole = table.text(columns[0])
+    for part in map(table.text, columns[1:]):
+        both = pc.and_(pc.not_equal(whole, ""), pc.not_equal(part, ""))
+        whole = pc.if_else(both, joined([whole, part], joint), joined([whole, part], ""))
+    return whole
+
+
+def _is_release_date(table: Table, column: int) -> bool:
+    """Whether a column has one date throughout, such as that of the last update, beside a year."""
+    if table.find("year", "step") in (None, column):
+        return False
+    return len(distinct(table.columns[column])[1]) == 1
+
+
 def _part_of_year(table: Table) -> int | None:
     """The column that numbers weeks, quarters or months within the year, unless one has dates."""
-    if any(_holds_dates(table, c) for c in range(min(len(table.header), SEARCHED_COLUMNS))):
+    searched = range(min(len(table.header), SEARCHED_COLUMNS))
+    if any(_holds_dates(table, c) and not _is_release_date(table, c) for c in searched):
         return None
     for column in table.find_all("week", "quarter", "step"):
         counts = column not in table.find_all("step")
@@ -187,7 +257,7 @@ def _holds_dates(table: Table, column: int | None) -> bool:
     return _mostly([is_date(cell) and not _NUMBER.fullmatch(cell) for cell in cells])
 
 
-def _holds_words(table: Table, column: int) -> bool:
+def holds_words(table: Table, column: int) -> bool:
     return _mostly(~matches(_sample(table, column), r"(?i)^([-+]?[\d.,]+(e[-+]?\d+)?|nan?|n/a)$"))
 
 
@@ -201,9 +271,9 @@ def _is_a_series(table: Table, column: int, times: list[int]) -> bool:
 
 def _is_row_index(table: Table) -> bool:
     """Whether the first column has no name and counts the rows, beside columns of numbers."""
-    counts = not table.header[0] and _mostly(matches(_sample(table, 0), r"^\d+$"))
+    counts = table.header[:1] == [""] and _mostly(matches(_sample(table, 0), r"^\d+$"))
     labelled = table.find("node", "source", "latitude") is not None
-    return counts and not labelled and len(table.header) > 1 and not _holds_words(table, 1)
+    return counts and not labelled and len(table.header) > 1 and not holds_words(table, 1)
 
 
 def _pairs(table: Table, times: list[int], columns: list[int]) -> int:

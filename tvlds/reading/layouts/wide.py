@@ -1,32 +1,22 @@
-"""Tables with a column for each node, or a column for each time, to records."""
-
-import re
+"""Tables with a column for each node, to records."""
 
 import numpy as np
 import pyarrow as pa
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import TEXT, NotInTable, Table, distinct, matches
+from tvlds.reading.cells import TEXT, NotInTable, Table, matches
 from tvlds.reading.formats.header import LEVELS
-from tvlds.reading.layouts.columns import (
-    node_columns,
-    read_nodes,
-    read_times,
-    repeats_times,
-    time_columns,
-)
-from tvlds.reading.layouts.long import find_positions, input_columns, spread_variables
+from tvlds.reading.layouts.columns import is_row_counter, read_times, repeats_times
+from tvlds.reading.layouts.long import input_columns, note_unused
 from tvlds.reading.limits import MAX_VARIABLES
 from tvlds.reading.names import match_names, read_names
 from tvlds.reading.numbers import read_input, read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Records
-from tvlds.reading.roles import role_key
-from tvlds.reading.times.dates import is_date
-from tvlds.reading.wording import listing, setting
+from tvlds.reading.roles import FLAG, role_key
+from tvlds.reading.wording import quote, setting
 
 NOT_A_NODE = r"(?i)^(|index|unnamed: \d+|year|month|weekday)$"
-_YEAR = re.compile(r"(18|19|20)\d\d")
 NAME_JOINTS = (LEVELS, "_", ".", ":", " ", "-")
 
 
@@ -49,9 +39,10 @@ def read_wide(
     found = np.count_nonzero(~np.isnan(values), axis=1)
     words = np.bincount(numbers.unreadable // rows, minlength=len(series))
     kept = ~matches(names, NOT_A_NODE) & ((words <= found) | (found.sum() == 0))
-    if unused := [series[index] for index in np.flatnonzero(~kept & (found + words > 0))]:
-        headings = [table.header[column] or f"number {column + 1}" for column in unused]
-        options.note(f"Columns not read, as they hold text or labels: {listing(headings)}.")
+    for index, column in enumerate(series[:3] if len(series) > 1 else []):
+        kept[index] &= not is_row_counter(table, column, values[index], 0)
+    kept &= ~matches(names, FLAG)
+    note_unused(table, [series[i] for i in np.flatnonzero(~kept & (found + words > 0))], options)
     if (words > found).any() and repeats_times(table, times):
         raise NotInTable(
             f"{table.name} has several rows for each time, so its columns are not stations. "
@@ -63,6 +54,8 @@ def read_wide(
     records = Records(names, stamps, node.repeat(rows), time[origin], {}, [table], origin)
     records.time_name, records.by_column = role_key(table.header[times[0]]), True
     kinds, values = np.array(variables)[kept], values[kept]
+    if len(names) < len(node) and not options.aggregate:
+        _refuse_twins(table, node, names, kinds, values)
     for variable in dict.fromkeys(kinds.tolist()):
         records.values[variable] = np.where((kinds == variable)[:, None], values, np.nan).ravel()
         records.parsed[variable] = [numbers]
@@ -73,37 +66,17 @@ def read_wide(
     return records
 
 
-def read_transposed(table: Table, known: pa.Array | None, options: Options) -> Records:
-    """One row for each node and one column for each time."""
-    counted = [column for column, name in enumerate(table.header) if name.isdigit()]
-    series = date_columns(table, options) or counted
-    nodes = node_columns(table, [], known, options) or [0]
-    if not series or nodes[0] in series:
-        raise InputError(f"{table.name} needs a column of station names, then one for each time.")
-    node, names = read_nodes(table, nodes)
-    time, stamps = distinct(pa.array([table.header[column] for column in series], TEXT))
-    numbers = read_numbers(table, series, options)
-    origin = np.tile(np.arange(len(table)), len(series))
-    records = Records(names, stamps, node[origin], time.repeat(len(table)), {}, [table], origin)
-    name = only_variable(options)
-    records.values[name], records.parsed[name] = numbers.values, [numbers]
-    find_positions(records, node, np.zeros(len(table), dtype=bool), options)
-    if (kind := table.find("variable")) is not None:
-        codes, labels = distinct(table.columns[kind])
-        spread_variables(records, table.header[kind], codes[origin], labels)
-    return records
-
-
-def date_columns(table: Table, options: Options) -> list[int]:
-    """The columns that are headed by a date or a year, if many are and the rows have no time."""
-
-    def is_time(name: str) -> bool:
-        return is_date(name) or bool(_YEAR.fullmatch(name))
-
-    if sum(map(is_time, table.header[-5:])) < 2 or time_columns(table, options):
-        return []
-    dated = [column for column, name in enumerate(table.header) if is_time(name)]
-    return dated if len(dated) > len(table.header) / 3 else []
+def _refuse_twins(
+    table: Table, node: np.ndarray, names: pa.Array, kinds: np.ndarray, values: np.ndarray
+) -> None:
+    """Columns of one name that disagree are different series."""
+    first: dict[tuple[int, str], int] = {}
+    for column, key in enumerate(zip(node.tolist(), kinds.tolist(), strict=True)):
+        if (np.abs(values[first.setdefault(key, column)] - values[column]) > 0).any():
+            raise InputError(
+                f"{table.name} has two columns {quote(names[key[0]])} with different values. "
+                f"Rename one, or combine them with {setting('aggregate', 'mean')}."
+            )
 
 
 def only_variable(options: Options) -> str:

@@ -185,17 +185,17 @@ def _date(text: str) -> Written | None:
     elif found := _PERIOD.fullmatch(text):
         day = _period(int(found[1] or found[5]), found[2] or "Q", int(found[3] or found[4]))
     elif found := _DAY_NAME_YEAR.fullmatch(text):
-        day = _days(found[3], _month(found[2]), found[1])
+        day = _days(found[3], month_number(found[2]), found[1])
     elif found := _NAME_DAY_YEAR.fullmatch(text):
-        day = _days(found[3], _month(found[1]), found[2])
+        day = _days(found[3], month_number(found[1]), found[2])
     elif found := _YEAR_NAME_DAY.fullmatch(text):
-        day = _days(found[1], _month(found[2]), found[3])
+        day = _days(found[1], month_number(found[2]), found[3])
     else:
         return None
     return Written(day, day)
 
 
-def _month(word: str) -> int:
+def month_number(word: str) -> int:
     word = fold(word)
     return MONTHS.get(word[:4]) or MONTHS.get(word[:3], 0)
 
