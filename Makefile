@@ -4,7 +4,7 @@ LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: run test test-lowest bench
+.PHONY: run test test-lowest bench docs
 
 # Train on a simulated network. Overrides go in ARGS: make run ARGS="data.nodes=400"
 run: $(VENV)/.run
@@ -24,12 +24,16 @@ test-lowest: $(LOWEST)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/solver $(ARGS)
 
+# The API reference, in site/
+docs: $(VENV)/.docs
+	$(BIN)/python docs/reference.py site
+
 $(VENV)/.run: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: $(VENV)/.run
 	$(INSTALL) --editable ".[$*]"
 	touch $@
 
