@@ -12,7 +12,7 @@ from tvlds.solver.runtime import for_kernel, kernel
 FIRST_VALUES, FEWEST_VALUES = 10, 6
 # A range from n values is too narrow, so it counts as 1 + RANGE_ALLOWANCE / n times as wide.
 RANGE_ALLOWANCE = 30.0
-# A neighbour confirms a peak if it leaves its own range by this much, and by this share of the peak.
+# A neighbour confirms a peak if it leaves its own range by this much and by this share of the peak.
 CONFIRMING_EXCESS, CONFIRMING_SHARE = 0.1, 0.02
 LEAST_THRESHOLD, LARGEST_THRESHOLD, THRESHOLD_FACTOR = 1.0, 8.0, 12.0
 

@@ -13,6 +13,7 @@ MOST_NEIGHBOURS, MOST_LEADERS, LONGEST_LEAD = 24, 2, 6
 # A lagged correlation makes a leader from this many standard errors on.
 LEAD_SIGNIFICANCE = 3.0
 LIKENESS_NEIGHBOURS = 5
+PATCHES = 12
 _RECENT_STEPS = 2_000
 _MATRICES: WeakKeyDictionary[Graph, csr_array] = WeakKeyDictionary()
 
@@ -63,7 +64,7 @@ def find_leaders(x: np.ndarray, graph: Graph) -> np.ndarray:
 
 
 def likeness_graph(x: np.ndarray) -> Graph:
-    """Join each node of `x`, [nodes, time, dim], to the five whose series move most like its own."""
+    """Join each node of `x`, [nodes, time, dim], to the five that move most like it."""
     parts = []
     for series in np.moveaxis(np.asarray(x)[:, -_RECENT_STEPS:], -1, 0):
         parts += [_standardised(series), _standardised(np.diff(series, axis=1))]
@@ -72,6 +73,21 @@ def likeness_graph(x: np.ndarray) -> Graph:
     sample = points[:: -(-len(points) // 1_000)]
     axes = np.linalg.svd(sample, full_matrices=False)[2][: 64 if len(x) <= 5_000 else 6]
     return Graph.from_edge_index(knn_edges(points @ axes.T, LIKENESS_NEIGHBOURS), len(x))
+
+
+def patches(graph: Graph, usable: np.ndarray, size: int) -> np.ndarray:
+    """At most `size` of the `usable` nodes, in connected patches across the graph; ascending."""
+    candidates, links = np.flatnonzero(usable), neighbour_matrix(graph)
+    generator = np.random.default_rng(0)
+    chosen = front = np.zeros(0, dtype=np.int64)
+    while (room := min(size, len(candidates)) - len(chosen)) > 0:
+        front = np.setdiff1d(links[front].indices, chosen)
+        front = generator.permutation(front[usable[front]])[:room]
+        if not len(front):
+            rest = np.setdiff1d(candidates, chosen)
+            front = generator.choice(rest, min(room, max(PATCHES, len(chosen))), replace=False)
+        chosen = np.union1d(chosen, front)
+    return chosen
 
 
 def _standardised(x: np.ndarray) -> np.ndarray:
