@@ -139,7 +139,11 @@ def test_overflow_is_reported():
         ({"steps": 0}, "steps is 0"),
         ({"steps": 10**9}, "fewer steps"),
         ({"level": 90}, "give 0.9"),
-        ({"data": DATA.x}, "read_table"),
+        ({"data": DATA.x[:, 100:]}, "without times must be the training series"),
+        ({"data": DATA.x[:5]}, r"must be \[12, time, 2\]"),
+        ({"data": DATA.x[None]}, "one trajectory"),
+        ({"data": DATA, "dayfirst": True}, "read already"),
+        ({"data": DATA, "step_count": 3}, "step_count is no argument"),
         ({"data": part(DATA, variables=[0])}, "needs the variable 'wind'"),
         ({"data": part(DATA, [0], node_ids=["other"])}, "knows none"),
         ({"data": part(DATA, [0, 1], node_ids=["S00", "S00"])}, "Several nodes"),
@@ -181,3 +185,9 @@ def test_it_is_a_module_whose_training_changes_its_forecasts():
     after = column(forecaster.predict(steps=3), "mean", 3)
     torch.testing.assert_close(forecaster(DATA.x, 3), after)
     assert after.sum() < means.sum() - 1
+
+
+def test_a_series_without_labels_is_counted_from_the_first_training_step():
+    forecaster = fitted(until(DATA, 150))
+    for bare in (DATA.x, DATA.x.float().numpy(), type(DATA)(x=DATA.x)):
+        pd.testing.assert_frame_equal(forecaster.predict(bare), forecaster.predict(DATA), rtol=1e-5)

@@ -123,3 +123,15 @@ def test_no_bound_is_negative_for_a_variable_that_never_is(log, tmp_path):
     assert table.lower[::2].min() == 0 and table.lower[1::2].max() < 0
     data.x[0, -1, 0] = -1
     assert forecaster.predict(data, level=0.99).lower[::2].min() < 0
+
+
+@pytest.mark.parametrize("step", [50, 199])
+def test_a_wild_reading_is_named_in_training_and_in_fresh_data(step, tmp_path):
+    data = stations()
+    data.x[7, step, 1] = 48000.5
+    named = f"wind = 48000.5 at S07 on {data.times[step].date()}"
+    fitted(data).save(tmp_path / "model.pt")
+    assert named in tvlds.load(tmp_path).notes[0]
+    assert "missing=[48000.5]" in tvlds.load(tmp_path).notes[0]
+    with pytest.warns(UserWarning, match=named):
+        fitted(until(data, 40)).predict(data)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +18,7 @@ from tvlds.forecasting.state import State
 from tvlds.forecasting.tables import band_columns, long_table
 
 MOST_KEPT_FORECASTS = 10_000_000
+HELD_OUT_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +58,34 @@ class Backtest:
         return self._forecasts
 
 
-def first_step(network: Network, state: State, fresh: Observations, start: object) -> int:
-    """The position of the first step to forecast."""
+def scored_period(
+    network: Network, state: State, fresh: Observations, start: object, refit_every: int | None
+) -> tuple[range, int | None]:
+    """The positions to forecast, and the origins between refits.
+
+    If the model has seen all of `fresh`, the default is its last steps, after one refit.
+    """
     unseen = max(state.fitted.stop, state.calibrated.stop)
-    if start is None:
-        first = max(unseen, fresh.start + (fresh.start != state.history.stop))
-    else:
+    if start is not None:
         first = network.timeline.position(start)
+    elif unseen >= fresh.stop and state.refits_everything:
+        first = fresh.stop - math.ceil(HELD_OUT_SHARE * (fresh.stop - fresh.start))
+        refit_every = fresh.stop - first if refit_every is None else refit_every
+    else:
+        first = max(unseen, fresh.start + (fresh.start != state.history.stop))
     if not max(fresh.start, min(fresh.start, state.history.start) + 1) <= first < fresh.stop:
         raise InputError(
             f"The data runs from {network.time(fresh.start)} to {network.time(fresh.stop - 1)}, "
             f"which leaves nothing to forecast from {network.time(first)} on. Give later data, or "
             "a start inside it."
         )
-    if first < unseen:
-        warn("The backtest includes data the model was fitted or calibrated on, which flatters it.")
-    return first
+    if first < unseen and (refit_every is None or not state.refits_everything):
+        remedy = " With refit_every= it fits on the past alone." * state.refits_everything
+        warn(
+            "The backtest includes data the model was fitted or calibrated on, which flatters it."
+            + remedy
+        )
+    return range(first, fresh.stop), refit_every
 
 
 def backtest(
@@ -87,10 +101,8 @@ def backtest(
 ) -> Backtest:
     """Score the forecasts of the positions in `period` that are made from origins inside it."""
     steps, levels = min(as_count(steps, "steps"), len(period)), interval_levels(level)
-    origins, nodes = (
-        range(period.start, period.stop, as_count(every, "every")),
-        np.sort(fresh.nodes),
-    )
+    origins = range(period.start, period.stop, as_count(every, "every"))
+    nodes = np.sort(fresh.nodes)
     stages: Iterable[tuple[State, range]] = [(state, origins)]
     if refit_every is not None:
         stages = _refits(state, fresh, origins, as_count(refit_every, "refit_every"))

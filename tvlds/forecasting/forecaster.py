@@ -15,14 +15,15 @@ from tvlds.arguments import as_count, as_float_series
 from tvlds.design.seasons import SeasonSetting
 from tvlds.design.transforms import Transform
 from tvlds.errors import warn
-from tvlds.forecasting.backtesting import Backtest, backtest, first_step
+from tvlds.forecasting.backtesting import Backtest, backtest, scored_period
 from tvlds.forecasting.cautions import forecast_cautions, overrunning_variables
-from tvlds.forecasting.intake import Source, read_fresh, read_training, training_axes
+from tvlds.forecasting.intake import training_axes
 from tvlds.forecasting.intervals import interval_levels
 from tvlds.forecasting.observations import Network
 from tvlds.forecasting.recipe import Recipe
-from tvlds.forecasting.recursive import RecursiveState, wrap_fit
+from tvlds.forecasting.recursive import RecursiveState, tune_on, wrap_fit
 from tvlds.forecasting.running import align, forecast_bands
+from tvlds.forecasting.sources import Source, labelled, read_fresh, read_training
 from tvlds.forecasting.state import State
 from tvlds.forecasting.storage import read_model, write_model
 from tvlds.forecasting.tables import band_columns, forecast_table
@@ -45,7 +46,8 @@ class Forecaster(nn.Module):
         network: the names of the nodes, variables and inputs, the coordinates and the time axis
         state: the fitted model. Its `history`, `graph`, `fitted`, `calibrated` and `seasons` are
             attributes of the forecaster too; after `from_fit`, so are `model`, `recipe`, `lam`,
-            `transform` and `moments`.
+            `transform` and `moments`. After `fit`, those five describe what `tvlds.tune` finds in
+            the history, and warn.
     """
 
     def __init__(self, network: Network, state: State) -> None:
@@ -63,28 +65,39 @@ class Forecaster(nn.Module):
         lags: int | None = None,
         bias: bool | None = None,
         log: bool = False,
+        **options: object,
     ) -> Forecaster:
         """Fit one regression per horizon, with everything else chosen on held-out time.
 
         Args:
-            data: what `read_table` returns, or anything it reads. It needs no graph.
+            data: what `read_table` returns, anything it reads, or a series [nodes, time, dim],
+                bare or as the `x` of a PyG `Data`. It needs no graph.
             steps: the horizons to fit and to calibrate
             season: "auto", None, a number of steps, or several
             inputs: the variables that are known ahead. An input in the row of time t explains
                 the value at t, and trailing rows with inputs but no value give the future.
             lags, bias: fix the number of past values, and whether there is an intercept
             log: fit on sign(x) log(1 + |x|), so that `mean` is a median
+            options: of `read_table`, such as `stations` or `edges`
 
         Returns:
             The forecaster. Its `notes` are also issued as warnings.
 
         Raises:
             InputError: if the data is unusable or too short, or a setting is wrong
+
+        Example:
+            >>> import tvlds
+            >>> data = tvlds.simulate("path", 4, 60, dim=1)
+            >>> Forecaster.fit(data, steps=2).predict(steps=2).shape
+            (8, 6)
         """
         from tvlds.forecasting.direct import fit_direct
 
-        steps, data = as_count(steps, "steps"), read_training(data, inputs)
+        steps = as_count(steps, "steps")
+        data, cautions = read_training(data, inputs, **options)
         network, seen = training_axes(data, inputs)
+        network = replace(network, cautions=cautions)
         graph = None
         if (edges := getattr(data, "edge_index", None)) is not None:
             graph = Graph.from_edge_index(edges, len(seen.x), getattr(data, "edge_weight", None))
@@ -126,10 +139,8 @@ class Forecaster(nn.Module):
             ['node', 'time', 'variable', 'mean', 'lower_50', 'upper_50', 'lower_90', 'upper_90']
         """
         # A model as wide as the data was fitted to all its columns, known ahead or not.
-        dim = getattr(getattr(model, "lds", model), "dim", None)
-        network, seen = training_axes(
-            data, () if dim == len(getattr(data, "variables", ())) else None
-        )
+        data, dim = labelled(data), getattr(getattr(model, "lds", model), "dim", None)
+        network, seen = training_axes(data, () if dim == len(data.variables) else None)
         return cls(network, wrap_fit(model, seen.x, recipe, transform, fitted, calibration))
 
     @property
@@ -144,12 +155,13 @@ class Forecaster(nn.Module):
     def notes(self) -> list[str]:
         """Sentences about the fit and its data that the user should read."""
         network, state = self.network, self.state
-        notes = overrunning_variables(network, state.history) + state.notes(network)
-        return list(dict.fromkeys(notes + forecast_cautions(network, state, state.history)))
+        notes = [*network.cautions, *overrunning_variables(network, state.history)]
+        notes += state.notes(network) + forecast_cautions(network, state, state.history)
+        return list(dict.fromkeys(notes))
 
-    def read(self, source: Source, **options: Any) -> Data:
+    def read(self, source: Source, **options: object) -> Data:
         """Read fresh data as the training data was read; `options` are those of `read_table`."""
-        return read_fresh(source, self.network, **options)
+        return read_fresh(source, self.network, self.state.history, **options)
 
     def predict(
         self,
@@ -158,7 +170,7 @@ class Forecaster(nn.Module):
         level: float | Sequence[float] = 0.9,
         *,
         inputs: Source | None = None,
-        **options: Any,
+        **options: object,
     ) -> pd.DataFrame:
         """Forecast the `steps` steps after the last time in `data`, for the nodes in it.
 
@@ -186,7 +198,7 @@ class Forecaster(nn.Module):
         table = forecast_table(network, bands.nodes, fresh.stop, band_columns(bands.values, levels))
         return table.astype({"node": str, "variable": str})
 
-    def update(self, data: Source | None = None, **options: Any) -> Forecaster:
+    def update(self, data: Source | None = None, **options: object) -> Forecaster:
         """Return a forecaster refitted, with the same choices, on all data so far and on `data`.
 
         The arguments are those of `predict`. Unknown nodes with coordinates join the graph.
@@ -205,20 +217,22 @@ class Forecaster(nn.Module):
 
     def backtest(
         self,
-        data: Source,
+        data: Source | None = None,
         start: str | int | date | None = None,
         steps: int = 1,
         level: float | Sequence[float] = 0.9,
         *,
         every: int = 1,
         refit_every: int | None = None,
-        **options: Any,
+        **options: object,
     ) -> Backtest:
         """Forecast from one origin after another in `data`, and score against what followed.
 
         Args:
+            data: as for `predict`
             start: the first time to forecast; by default the first that the model has neither
-                been fitted nor calibrated on
+                been fitted nor calibrated on. If a model from `fit` has seen all of `data`, it is
+                refitted before the last 15% and scored on that.
             every: steps between origins
             refit_every: origins between refits, each on all of `data` before its origin. None
                 keeps the coefficients.
@@ -230,7 +244,7 @@ class Forecaster(nn.Module):
             InputError: as `predict` does, and if `data` has nothing from `start` on
         """
         network, state, fresh = align(self.network, self.state, data, **options)
-        period = range(first_step(network, self.state, fresh, start), fresh.stop)
+        period, refit_every = scored_period(network, self.state, fresh, start, refit_every)
         return backtest(network, state, fresh, period, steps, level, every, refit_every, True)
 
     def forward(
@@ -278,12 +292,16 @@ class Forecaster(nn.Module):
     def __getattr__(self, name: str) -> Any:
         if name not in _OF_EVERY_STATE + _OF_A_GRAPH_LDS:
             return super().__getattr__(name)
-        if not hasattr(self.state, name):
-            raise AttributeError(
-                f"Only a forecaster around a GraphLDS has .{name}; train with model=lds for one. "
-                "The coefficients of this one are in .coefficient_table()."
-            )
-        return getattr(self.state, name)
+        if name in _OF_EVERY_STATE or isinstance(self.state, RecursiveState):
+            return getattr(self.state, name)
+        warn(
+            f".{name} belongs to a GraphLDS that tvlds.tune fits to the saved history, and the "
+            "forecasts do not come from it. Their coefficients are in .coefficient_table(); for "
+            "a forecaster around a GraphLDS, train with model=tune or model=lds."
+        )
+        if "_tuned" not in vars(self):  # not as a submodule, whose parameters would be saved
+            vars(self)["_tuned"] = tune_on(self.state)
+        return getattr(vars(self)["_tuned"], name)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         if "engine" in fields:  # Pickled by release 0.1.0, in which this was a dataclass.

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,32 +14,12 @@ from tvlds.arguments import as_series
 from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError, format_names, warn
 from tvlds.forecasting.observations import Network, Observations
+from tvlds.forecasting.sources import Source, labelled, read_fresh
 from tvlds.graph.edges import as_array
 from tvlds.reading.names import match_names
 
 if TYPE_CHECKING:
-    import os
-
     from torch_geometric.data import Data
-
-# What `read_table` returns, or anything that it reads.
-Source: TypeAlias = "Data | pd.DataFrame | str | os.PathLike[str] | Sequence[Any]"
-_FIELDS = "x", "node_ids", "times", "variables"
-
-
-def is_read(data: object) -> bool:
-    """Whether `data` is meant as a result of `read_table`, and not as something for it to read."""
-    has_fields = all(hasattr(data, name) for name in _FIELDS)
-    return has_fields or isinstance(data, Tensor | np.ndarray) or hasattr(data, "edge_index")
-
-
-def read_training(data: Source, inputs: str | Sequence[str] | None) -> Data:
-    """Pass a `Data` through, and read anything else."""
-    if is_read(data):
-        return data
-    from tvlds.reading.table import read_table  # PyG takes seconds to import
-
-    return read_table(data, inputs=inputs)
 
 
 def training_axes(
@@ -51,7 +30,7 @@ def training_axes(
     Args:
         inputs: the variables that are known ahead; by default those that `data` was read with
     """
-    _check_fields(data)
+    data = labelled(data)
     given = list(map(str, data.variables))
     inputs = getattr(data, "input_names", ()) if inputs is None else inputs
     inputs = [inputs] if isinstance(inputs, str) else list(inputs)
@@ -82,29 +61,6 @@ def training_axes(
     return network, observations
 
 
-def read_fresh(data: Source, network: Network, **options: Any) -> Data:
-    """Pass a `Data` through; read anything else as the training data was, without a graph."""
-    if is_read(data):
-        _check_fields(data)
-        if options:
-            raise InputError(
-                f"{', '.join(options)} would tell how to read data, but this data is read already. "
-                "Give the file or the DataFrame itself."
-            )
-        return data
-    from tvlds.reading.fresh import read_like  # PyG takes seconds to import
-
-    reading = {k: v for k, v in (network.reading or {}).items() if k not in ("inputs", "variables")}
-    chosen = (network.reading or {}).get("variables") or network.variables
-    if chosen := [name for name in chosen if name not in network.inputs]:
-        reading["variables"] = chosen
-    if network.inputs:
-        with suppress(InputError):  # The inputs may come in a table of their own.
-            with_inputs = reading | {"inputs": list(network.inputs)}
-            return read_like(data, with_inputs, network.timeline, **options)
-    return read_like(data, reading, network.timeline, **options)
-
-
 def line_up(data: Data, network: Network) -> tuple[Observations, Network]:
     """Match by name. Unknown nodes that have coordinates extend the network that is returned."""
     columns, network = _locate(data, network, admit=True)
@@ -118,13 +74,14 @@ def line_up(data: Data, network: Network) -> tuple[Observations, Network]:
     return observations, network
 
 
-def read_inputs(table: Source, network: Network) -> Observations:
+def read_inputs(table: Source, network: Network, history: Observations) -> Observations:
     """A table of known inputs, as the `x` of observations. Without nodes, it holds for them all."""
     if not network.inputs:
         raise InputError("inputs were given, but the model was fitted without any. Leave them out.")
-    data = read_fresh(
-        table, replace(network, variables=list(network.inputs), inputs=(), reading=None)
-    )
+    if isinstance(table, np.ndarray | Tensor):
+        raise InputError("inputs must be a table with times and a column for each input.")
+    alone = replace(network, variables=list(network.inputs), inputs=(), reading=None)
+    data = read_fresh(table, alone, history)
     columns = _columns(list(data.variables), list(network.inputs))
     nameless = (getattr(data, "reading", None) or {}).get("layout") == "per_station"
     if nameless and len(data.x) == 1 and match_names(data.node_ids, network.node_ids)[0] < 0:
@@ -243,17 +200,3 @@ def _columns(given: list[str], needed: list[str]) -> list[int]:
 def _coordinates(data: Data) -> np.ndarray | None:
     pos = getattr(data, "pos", None)
     return None if pos is None else as_array(pos).astype(np.float64)
-
-
-def _check_fields(data: Any) -> None:
-    if any(getattr(data, name, None) is None for name in _FIELDS):
-        raise InputError(
-            f"The data is a {type(data).__name__} without x, node_ids, times and variables. "
-            "Give what tvlds.read_table returns, a DataFrame or a file's path."
-        )
-    shape = [len(getattr(data, name)) for name in _FIELDS[1:]]
-    if list(data.x.shape) != shape or 0 in shape:
-        raise InputError(
-            f"data.x has shape {list(data.x.shape)}, but there are {shape[0]} node_ids, {shape[1]} "
-            f"times and {shape[2]} variables. They must agree, and none may be empty."
-        )

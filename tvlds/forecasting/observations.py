@@ -21,6 +21,7 @@ class Network:
         pos: [nodes, 2], or None; (longitude, latitude) in degrees if `spherical`
         inputs: the names of the columns that are known ahead
         reading: the keywords of `read_table` that the training data was read with
+        cautions: what the reader said about the training data, if the user has not seen it
     """
 
     node_ids: list[str]
@@ -30,6 +31,7 @@ class Network:
     spherical: bool
     inputs: Sequence[str] = ()
     reading: dict[str, Any] | None = None
+    cautions: Sequence[str] = ()
 
     def name_nodes(self, nodes: np.ndarray) -> str:
         """The first few of `nodes`, given as indices or as a mask, for a message."""
@@ -138,4 +140,5 @@ class Observations:
 def __getattr__(name: str) -> Any:
     if name != "read_fresh":
         raise AttributeError(name)
-    return __import__("tvlds.forecasting.intake", fromlist=[name]).read_fresh
+    read = __import__("tvlds.forecasting.sources", fromlist=[name]).read_fresh
+    return lambda data, network, **options: read(data, network, None, **options)

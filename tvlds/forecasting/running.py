@@ -9,9 +9,10 @@ import numpy as np
 
 from tvlds.arguments import as_count
 from tvlds.errors import InputError, warn
-from tvlds.forecasting.intake import Source, line_up, read_fresh, read_inputs
+from tvlds.forecasting.intake import line_up, read_inputs
 from tvlds.forecasting.neighbours import NEIGHBOURS, attach
 from tvlds.forecasting.observations import Network, Observations
+from tvlds.forecasting.sources import Source, read_and_warn
 from tvlds.forecasting.state import Bands, State
 from tvlds.graph import nearest
 
@@ -29,9 +30,9 @@ def align(
     """`data` on the model's axes, with the network and the state extended to its new nodes."""
     fresh = state.history
     if data is not None:
-        fresh, network = line_up(read_fresh(data, network, **options), network)
+        fresh, network = line_up(read_and_warn(data, network, fresh, **options), network)
     elif options:
-        raise InputError(f"{', '.join(options)} would tell how to read data, but none is given.")
+        raise InputError(f"{', '.join(options)} would tell how to read data, but no data is given.")
     if len(network.node_ids) > state.graph.num_nodes:
         assert network.pos is not None
         known, new = np.split(network.pos, [state.graph.num_nodes])
@@ -39,7 +40,7 @@ def align(
         neighbours = donors[nearest(known[donors], new, NEIGHBOURS, network.spherical)[1]]
         state = state.grown(attach(state.graph, neighbours), neighbours, fresh)
     if inputs is not None:
-        given = read_inputs(inputs, network)
+        given = read_inputs(inputs, network, state.history)
         if state.history.inputs is None:
             raise InputError("This model does not use inputs. Fit one with Forecaster.fit.")
         fresh = fresh.with_inputs(fresh.input_series(), given)

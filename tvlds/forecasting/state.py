@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from torch import Tensor, nn
 
+from tvlds.design.cycles import Season
 from tvlds.design.timeline import Timeline
 from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.plain import Stored
@@ -42,10 +43,12 @@ class State(nn.Module, ABC):
         history: the last observations of all nodes, at consecutive positions
         fitted, calibrated: the positions that the coefficients and the intervals come from
         seasons: the seasons that the model uses
+        refits_everything: whether `refitted` renews the intervals and all choices too
     """
 
     kind: ClassVar[str]
-    seasons: Sequence[Any] = ()
+    refits_everything: ClassVar[bool] = True
+    seasons: Sequence[Season] = ()
 
     def __init__(
         self, history: Observations, graph: Graph, fitted: range, calibrated: range

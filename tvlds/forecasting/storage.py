@@ -25,7 +25,7 @@ VERSION = 2
 KINDS = {"recursive": "RecursiveState", "direct": "DirectState"}
 # For each earlier format, the keys that the next one added, with values that change nothing.
 _MIGRATIONS: dict[int, dict[str, Any]] = {
-    1: {"kind": "recursive", "inputs": []}
+    1: {"kind": "recursive", "inputs": [], "cautions": []}
     | dict.fromkeys(["history_inputs", "reading", "units_from", "nonnegative"])
 }
 _REMEDY = "Give the model.pt that a training run wrote."
@@ -44,6 +44,7 @@ def write_model(path: str | os.PathLike[str], network: Network, state: State) ->
         "spherical": network.spherical,
         "timeline": network.timeline.state(),
         "reading": network.reading,
+        "cautions": network.cautions,
         "edges": state.graph.edges,
         "edge_weight": state.graph.weight,
         "history": state.history.x,
@@ -122,9 +123,8 @@ def _restore(stored: Stored) -> tuple[Network, State]:
         raise ValueError("its names do not fit its history")
     pos = None if stored["pos"] is None else stored.array("pos", len(x), -1, gaps=True)
     timeline, labels = Timeline.from_state(stored["timeline"]), list(stored["inputs"])
-    network = Network(
-        names, variables, timeline, pos, stored["spherical"], labels, stored["reading"]
-    )
+    read = stored["reading"], list(stored["cautions"])
+    network = Network(names, variables, timeline, pos, stored["spherical"], labels, *read)
     inputs = None
     if stored["history_inputs"] is not None:
         inputs = stored.array("history_inputs", len(x), -1, len(labels), gaps=True)

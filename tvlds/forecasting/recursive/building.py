@@ -6,18 +6,23 @@ import copy
 from typing import Any
 
 import numpy as np
+import torch
 from torch import nn
 
 from tvlds.design.splits import predictable_steps, window
 from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
+from tvlds.estimators.refitting import Tuned
+from tvlds.estimators.tuning import tune
 from tvlds.forecasting.intervals import Calibration
 from tvlds.forecasting.observations import Observations
 from tvlds.forecasting.recipe import Recipe
 from tvlds.forecasting.recursive.engine import Engine
 from tvlds.forecasting.recursive.estimation import calibrate, estimate_systems, sum_transitions
+from tvlds.forecasting.recursive.explaining import latest_faults
 from tvlds.forecasting.recursive.levels import NEVER, borrow_units, own_units
 from tvlds.forecasting.recursive.state import RecursiveState
+from tvlds.forecasting.state import State
 from tvlds.model import GraphLDS
 
 MEMORY = 400
@@ -58,7 +63,17 @@ def wrap_fit(
     state = RecursiveState(linear, recipe, engine, history, moments, train, held_out)
     state.units_from = np.where(settled, length, np.where(unseen, NEVER, state.units_from))
     state.nonnegative = np.fmin.reduce(x, axis=(0, 1)) >= 0
+    state.faults = latest_faults(Observations.starting_at(0, x), linear.graph)
     return state
+
+
+def tune_on(state: State) -> RecursiveState:
+    """The tuned `GraphLDS` for the history of another kind of state."""
+    x = torch.from_numpy(state.history.x)
+    transform = Transform.fit(x, log=state.logarithmic)
+    fit = tune(transform(x), state.graph)
+    recipe = Recipe.of(Tuned(fit.settings))
+    return wrap_fit(fit.model, state.history.x, recipe, transform, slice(None), None)
 
 
 def _check_model(model: GraphLDS, x: np.ndarray) -> None:

@@ -5,21 +5,24 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from tvlds.design.faults import find_faults
 from tvlds.design.moments import Moments
 from tvlds.design.regressors import Regressors
 from tvlds.design.transforms import OWN_SCALE_RATIO
 from tvlds.forecasting.intervals import FEWEST_ERRORS
-from tvlds.forecasting.observations import Network
+from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.recursive.engine import Engine
 from tvlds.forecasting.recursive.updating import node_weights
 from tvlds.forecasting.stability import radii
 from tvlds.forecasting.tables import long_table
 from tvlds.graph import Graph
 from tvlds.model import GraphLDS
+from tvlds.reading.wording import setting
 
 # A series has left its range if it stays this many standard deviations from its training mean.
 SHIFT_DEVIATIONS = 5.0
 SHIFT_STEPS = 10
+NAMED_FAULTS = 5
 
 
 def coefficient_table(model: GraphLDS, engine: Engine, network: Network) -> pd.DataFrame:
@@ -97,4 +100,28 @@ def shift_notes(engine: Engine, nodes: np.ndarray, x: np.ndarray, network: Netwo
         f"The last {SHIFT_STEPS} steps at {network.name_nodes(nodes[shifted])} lie far from the "
         "training mean, which this model's forecasts return to. To follow a new level, train with "
         "model=auto or Forecaster.fit."
+    ]
+
+
+def latest_faults(seen: Observations, graph: Graph, since: int = 0) -> list[list[float]]:
+    """The position, node, variable and value of the last few faulty readings from `since` on."""
+    node, step, variable = np.nonzero(find_faults(seen.x, graph))
+    rows = np.column_stack([seen.positions[step], node, variable, seen.x[node, step, variable]])
+    return sorted(rows[rows[:, 0] >= since].tolist(), reverse=True)[:NAMED_FAULTS]
+
+
+def fault_notes(faults: list[list[float]], network: Network) -> list[str]:
+    """A sentence on `latest_faults`. The least-squares fit and the filter use every reading."""
+    if not faults:
+        return []
+    named = [
+        f"{network.variables[int(variable)]} = {value:.7g} at {network.node_ids[int(node)]} on "
+        f"{network.time(int(position))}"
+        for position, node, variable, value in faults
+    ]
+    values = list(dict.fromkeys(fault[-1] for fault in faults))
+    return [
+        f"Far outside the node's range, with no such peak at its neighbours: {'; '.join(named)}. "
+        "This model takes every reading as true, so distrust its forecasts there. Mark a faulty "
+        f"one with {setting('missing', values)}, or train with model=auto, which leaves it out."
     ]

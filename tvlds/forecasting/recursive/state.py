@@ -47,9 +47,11 @@ class RecursiveState(State):
         units_from: the first origin at which each series' stored offset and scale hold, [nodes,
             dim]. Before it they are estimated from the values up to the origin.
         nonnegative: the variables whose forecasts stop at zero, [dim]
+        faults: the latest readings that look faulty, for the notes
     """
 
     kind = "recursive"
+    refits_everything = False
 
     def __init__(
         self,
@@ -66,6 +68,7 @@ class RecursiveState(State):
         self.recipe, self.moments, self._engine = recipe, moments, engine
         self.units_from = np.full((model.num_nodes, model.dim), -NEVER)
         self.nonnegative = np.zeros(model.dim, dtype=bool)
+        self.faults: list[list[float]] = []
 
     @property
     def engine(self) -> Engine:
@@ -179,6 +182,7 @@ class RecursiveState(State):
             fitted=range(self.model.lags, stop),
             units_from=np.where(settled, stop, self.units_from),
             nonnegative=self._still_nonnegative(fresh),
+            faults=(self._fresh_faults(fresh) + self.faults)[: explaining.NAMED_FAULTS],
             _engine=engine,
         )
 
@@ -196,7 +200,8 @@ class RecursiveState(State):
         return names, coefficients(self.model).reshape(-1, len(names))
 
     def notes(self, network: Network) -> list[str]:
-        notes = explaining.fit_notes(self.model, self.engine, self.moments, network)
+        notes = explaining.fault_notes(self.faults, network)
+        notes += explaining.fit_notes(self.model, self.engine, self.moments, network)
         if not self.recipe.can_refit and self.neural is None:
             notes.append(
                 "The saved model and its forecasts are the linear part of the network alone."
@@ -207,7 +212,8 @@ class RecursiveState(State):
         nodes, stop = np.sort(fresh.nodes), fresh.stop
         nodes = nodes[(self.units_from[nodes] <= stop).all(axis=1)]
         x = self.history.merged_with(fresh, nodes, stop - explaining.SHIFT_STEPS, stop)
-        return explaining.shift_notes(self._engine.take(nodes), nodes, x, network)
+        notes = explaining.fault_notes(self._fresh_faults(fresh), network)
+        return notes + explaining.shift_notes(self._engine.take(nodes), nodes, x, network)
 
     def long_run_mean(self) -> np.ndarray:
         late = self.units_from > -NEVER
@@ -219,7 +225,11 @@ class RecursiveState(State):
         return radii(linear_parts(self.model)[0], self.graph)
 
     def to_plain(self) -> dict[str, Any]:
-        own = {"units_from": self.units_from, "nonnegative": self.nonnegative}
+        own = {
+            "units_from": self.units_from,
+            "nonnegative": self.nonnegative,
+            "faults": self.faults,
+        }
         return pack(self.model, self.recipe, self._engine, self.moments) | own
 
     @classmethod
@@ -238,7 +248,17 @@ class RecursiveState(State):
         if stored["units_from"] is not None:
             state.units_from = stored.array("units_from", graph.num_nodes, dim)
             state.nonnegative = stored.array("nonnegative", dim)
+            state.faults = [list(map(float, each)) for each in stored["faults"]]
         return state
+
+    def _fresh_faults(self, fresh: Observations) -> list[list[float]]:
+        """The faulty readings that `fresh` adds after the history."""
+        history = self.history
+        if fresh.stop <= history.stop:
+            return []
+        start = max(fresh.start - self.memory, min(fresh.start, history.start))
+        x = history.merged_with(fresh, history.nodes, start, fresh.stop)
+        return explaining.latest_faults(history.starting_at(start, x), self.graph, history.stop)
 
     def _still_nonnegative(self, fresh: Observations) -> np.ndarray:
         return self.nonnegative & ~(fresh.x < 0).any(axis=(0, 1))
