@@ -105,7 +105,7 @@ class Transform:
         if self.is_identity:
             return x
         if self.log:
-            x = x.sign() * x.abs().log1p()
+            x = signed_log(x)
         return (x - self.offset.to(x)[:, None]).div_(self.scales.to(x)[:, None])
 
     def inverse(self, y: Tensor) -> Tensor:
@@ -124,6 +124,11 @@ class Transform:
         """Tensors and plain values from which `Transform(**state)` rebuilds the transform."""
         own = {} if self.node_scale is None else {"node_scale": self.node_scale}
         return {"offset": self.offset, "scale": self.scale, "log": self.log, **own}
+
+
+def signed_log(x: Tensor) -> Tensor:
+    """sign(x) log(1 + |x|)"""
+    return x.sign() * x.abs().log1p()
 
 
 def _far_from_the_median(values: Tensor, size: Tensor, offset: Tensor) -> Tensor:

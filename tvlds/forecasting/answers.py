@@ -13,24 +13,25 @@ import numpy as np
 import pandas as pd
 import torch
 
+from tvlds.design.transforms import signed_log
 from tvlds.forecasting.backtesting import Backtest, backtest
-from tvlds.forecasting.bootstrap import bootstrap, patch_around
 from tvlds.forecasting.cautions import forecast_cautions, short_coverage
 from tvlds.forecasting.csv import write_csv
 from tvlds.forecasting.forecaster import Forecaster
 from tvlds.forecasting.intervals import interval_levels
+from tvlds.forecasting.observations import Observations
 from tvlds.forecasting.recipe import Recipe
-from tvlds.forecasting.recursive.engine import linear_parts
-from tvlds.forecasting.regimes import TOLERANCE, Regimes, find_regimes
+from tvlds.forecasting.regimes import STABLE as STABLE
+from tvlds.forecasting.regimes import TOLERANCE, Regimes, estimate_regimes
 from tvlds.forecasting.running import align, forecast_bands
 from tvlds.forecasting.stability import half_life
+from tvlds.forecasting.state import State
 from tvlds.forecasting.tables import band_columns, forecast_table
 from tvlds.model import GraphLDS
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data
 
-STABLE = 0.95
 BACKTEST_FORECASTS = 50_000_000
 
 
@@ -42,8 +43,8 @@ class Answers:
         bands: means, lower and upper bounds after the end of the data, [3, nodes, steps, dim]
         level: that of `bands` and `backtest`; the highest, if several were asked for
         columns: the mean and the bounds of every level, under their names in forecast.csv
-        regime_model, regime_recipe: the fit that the regimes come from
-        radius: each node's spectral radius, [nodes]
+        radius: each node's spectral radius, [nodes]; that of its regime, for a model that has no
+            transition matrix
         warnings: sentences that the user should read
     """
 
@@ -52,11 +53,19 @@ class Answers:
     level: float
     backtest: Backtest | None
     regimes: Regimes
-    regime_recipe: Recipe
     radius: np.ndarray
     warnings: list[str]
     columns: dict[str, np.ndarray]
-    regime_model: GraphLDS
+    regimes_from: tuple[GraphLDS, Recipe] | None = None
+
+    @property
+    def regime_recipe(self) -> Recipe:
+        """The recipe in `regimes_from`, or else the forecaster's."""
+        return self.regimes_from[1] if self.regimes_from else self.forecaster.recipe
+
+    @property
+    def regime_model(self) -> GraphLDS:
+        return self.regimes_from[0] if self.regimes_from else self.forecaster.model
 
     def forecast(self) -> pd.DataFrame:
         """One row per node, time and variable, as from `Forecaster.predict`."""
@@ -70,40 +79,30 @@ class Answers:
         if network.pos is not None:
             axes = ("longitude", "latitude") if network.spherical else ("x", "y")
             columns |= dict(zip(axes, network.pos.T, strict=False))
-        return pd.DataFrame(columns).assign(
+        table = pd.DataFrame(columns).assign(
             transitions=self.forecaster.state.transitions.astype(np.int64),
             regime=self.regimes.labels + 1,
             spectral_radius=self.radius,
             half_life=half_life(self.radius),
             stable=self.radius < 1,
         )
+        shapes = self.regimes.seasonal
+        return table if shapes is None else table.assign(seasonal_regime=shapes.labels + 1)
 
     def boundaries(self) -> pd.DataFrame:
-        """One row per boundary, from the largest jump down."""
-        regimes, variables = self.regimes, self.forecaster.variables
-        names = pd.Index(self.forecaster.node_ids)
-        row, column = np.divmod(regimes.entry, regimes.units.shape[1])
-        inputs = self.regime_model.regressors.names(variables)
-        first, second = regimes.boundaries
-        return pd.DataFrame(
-            {
-                "node": names[first],
-                "neighbor": names[second],
-                "regime": regimes.labels[first] + 1,
-                "neighbor_regime": regimes.labels[second] + 1,
-                "variable": pd.Index(variables)[row],
-                "regressor": pd.Index(inputs)[column],
-                "jump": regimes.jump,
-                "stability": regimes.stability,
-            }
-        )
+        """One row per boundary between regimes, from the largest jump down."""
+        return self.regimes.table(self.forecaster.node_ids, self.forecaster.variables)
+
+    def seasonal_boundaries(self) -> pd.DataFrame | None:
+        """Likewise between groups of nodes with a like seasonal shape; None without a season."""
+        if self.regimes.seasonal is None:
+            return None
+        return self.regimes.seasonal.table(self.forecaster.node_ids, self.forecaster.variables)
 
     def metrics(self) -> dict[str, Any]:
         """Plain values for metrics.json."""
         metrics: dict[str, Any] = {
-            "regimes": self.regimes.count,
-            "boundaries": len(self.regimes.jump),
-            "stable_boundaries": int((self.regimes.stability >= STABLE).sum()),
+            **self.regimes.metrics(),
             "max_spectral_radius": float(self.radius.max()),
             "unstable_nodes": int((self.radius >= 1).sum()),
             "interval_level": self.level,
@@ -125,6 +124,8 @@ class Answers:
         write_csv(self.forecast(), directory / "forecast.csv")
         write_csv(self.nodes(), directory / "nodes.csv")
         write_csv(self.boundaries(), directory / "boundaries.csv")
+        if (seasonal := self.seasonal_boundaries()) is not None:
+            write_csv(seasonal, directory / "seasonal_boundaries.csv")
         if self.backtest is not None:
             write_csv(self.backtest.by_horizon, directory / "backtest_by_horizon.csv")
             write_csv(self.backtest.by_node, directory / "backtest_by_node.csv")
@@ -137,7 +138,7 @@ def answer(
     test: slice | None = None,
     steps: int = 7,
     level: float | Sequence[float] = 0.9,
-    replicates: int = 100,
+    replicates: int | None = None,
     tolerance: float = TOLERANCE,
     seed: int = 0,
     regimes_from: tuple[GraphLDS, Recipe] | None = None,
@@ -148,11 +149,17 @@ def answer(
     Args:
         data: the data that `forecaster` was built from
         test: the held-out time steps of `data` to backtest on; None skips the backtest
-        replicates: bootstrap refits behind the stability of boundaries; 0 skips them
+        replicates: bootstrap refits behind the stability of boundaries; 0 skips them, and None
+            is 100, or fewer for a large network
         tolerance: neighbouring groups whose coefficients are this close form one regime
-        regimes_from: another fit to the same training data to read the regimes from, such as the
-            TV fit beside a tuned one, which smooths over boundaries
+        regimes_from: a fit with the number of lags at which to compare the nodes' dynamics
         tested: the forecaster to backtest, if `forecaster` has been refitted on the test period
+
+    Returns:
+        The forecast, the backtest and the regimes, as arrays, tables and files.
+
+    Raises:
+        InputError: if `data` does not lie on the forecaster's axes, or a setting is out of range
     """
     levels = interval_levels(level)
     probabilities, highest = list(levels.values()), max(levels.values())
@@ -164,24 +171,40 @@ def answer(
         scores = None
         if test is not None:
             scores = _test(tested or forecaster, data, test, steps, highest)
-        model, recipe = regimes_from or (forecaster.model, forecaster.recipe)
-        spread = forecaster.engine.systems.spread.mean(axis=0)
-        regimes = find_regimes(linear_parts(model)[0], model.graph, spread, tolerance)
-        if recipe.can_refit:
-            nodes, fitted = patch_around(regimes, model.graph), state.fitted
-            x = state.history.merged_with(fresh, nodes, fitted.start - model.lags, fitted.stop)
-            x = forecaster.transform.select(torch.from_numpy(nodes))(torch.from_numpy(x)).numpy()
-            regimes = bootstrap(regimes, model, recipe, nodes, x, replicates, seed)
+        x, inputs = _whole_series(state, fresh)
+        regimes = estimate_regimes(
+            x,
+            state.graph,
+            timeline=network.timeline,
+            start=fresh.start,
+            seasons=state.seasons,
+            inputs=inputs,
+            lags=regimes_from[0].lags if regimes_from else state.given_lags,
+            tolerance=tolerance,
+            replicates=replicates,
+            seed=seed,
+        )
     radius = state.spectral_radii()
-    assert radius is not None
+    radius = regimes.radius if radius is None else radius
     notes = [str(each.message) for each in caught] + forecaster.notes
-    notes += forecast_cautions(network, state, state.history, steps) + short_coverage(scores)
+    notes += forecast_cautions(network, state, state.history, steps) + regimes.notes
+    notes += short_coverage(scores)
     lower = 1 + 2 * probabilities.index(highest)
     bands = values if len(levels) == 1 else values[[0, lower, lower + 1]]
     notes, columns = list(dict.fromkeys(notes)), band_columns(values, levels)
     return Answers(
-        forecaster, bands, highest, scores, regimes, recipe, radius, notes, columns, model
+        forecaster, bands, highest, scores, regimes, radius, notes, columns, regimes_from
     )
+
+
+def _whole_series(state: State, fresh: Observations) -> tuple[np.ndarray, np.ndarray | None]:
+    """The values and the inputs of all nodes over the span of `fresh`, on the model's scale."""
+    history, x = state.history, fresh.x
+    span = history.nodes, fresh.start, fresh.stop
+    if x.shape[1] < fresh.stop - fresh.start or not np.array_equal(fresh.nodes, history.nodes):
+        x = history.merged_with(fresh, *span)
+    inputs = None if history.inputs is None else history.merged_inputs(fresh, *span)
+    return signed_log(torch.from_numpy(x)).numpy() if state.logarithmic else x, inputs
 
 
 def _test(forecaster: Forecaster, data: Data, test: slice, steps: int, level: float) -> Backtest:

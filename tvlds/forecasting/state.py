@@ -71,6 +71,16 @@ class State(nn.Module, ABC):
         return False
 
     @property
+    def steps(self) -> int | None:
+        """The number of horizons that were fitted; None if one model serves them all."""
+        return None
+
+    @property
+    def given_lags(self) -> int | None:
+        """The order of the dynamics, if it was set and not chosen from the data."""
+        return None
+
+    @property
     def memory(self) -> int:
         """How many past steps a forecast reads."""
         return len(self.history.positions)

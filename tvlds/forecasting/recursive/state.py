@@ -15,6 +15,7 @@ from tvlds.design.moments import Moments
 from tvlds.design.timeline import Timeline
 from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
+from tvlds.estimators.refitting import Tuned
 from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.plain import Stored
 from tvlds.forecasting.recipe import Recipe
@@ -88,6 +89,10 @@ class RecursiveState(State):
         return self.transform.log
 
     @property
+    def given_lags(self) -> int | None:
+        return None if isinstance(self.recipe.estimator, Tuned) else self.model.lags
+
+    @property
     def memory(self) -> int:
         return self._engine.memory
 
@@ -107,7 +112,7 @@ class RecursiveState(State):
         self, fresh: Observations, origins: range, steps: int, levels: Sequence[float]
     ) -> Iterator[Bands]:
         nodes = np.sort(fresh.nodes) if self.neural is None else self.history.nodes
-        late = (self.units_from[nodes] > origins[0]).any(axis=1)
+        late = self._late_starters(fresh, nodes, origins)
         if self.neural is not None:  # It reads all nodes at once.
             late[:] = late.any()
         runs = [(nodes[~late], origins)]
@@ -115,10 +120,11 @@ class RecursiveState(State):
             size = -(-len(origins) // LATE_STAGES)
             runs += [(nodes[late], origins[k : k + size]) for k in range(0, len(origins), size)]
         bounds = [b for each in levels for b in self._engine.calibration.multipliers(each, steps)]
-        for index, (rows, stage) in enumerate(runs):
+        for rows, stage in runs:
             if not rows.size:
                 continue
-            engine = self._in_own_units(fresh, stage[0])[0] if index else self.engine
+            unknown = (self.units_from[rows] > stage[0]).any()
+            engine = self._in_own_units(fresh, stage[0])[0] if unknown else self.engine
             engine = engine if len(rows) == self.graph.num_nodes else engine.take(rows)
             start = max(stage[0] - self.memory, min(fresh.start, self.history.start))
             x = self.history.merged_with(fresh, rows, start, stage[-1])
@@ -128,6 +134,10 @@ class RecursiveState(State):
                 yield Bands(rows[forecast.rows], start + forecast.origin, values)
 
     def forward(self, x: Tensor, steps: int, inputs: Tensor | None, origin: int) -> Tensor:
+        if inputs is not None:
+            raise InputError("This model was fitted without inputs. Leave them out.")
+        if (x.shape[-3], x.shape[-1]) != (nodes := self.model.num_nodes, dim := self.model.dim):
+            raise InputError(f"x must have shape [..., {nodes}, time, {dim}], not {list(x.shape)}.")
         model = self.model if self.neural is None else self.neural
         return self.transform.inverse(model.forecast(self.transform(x), steps))
 
@@ -250,6 +260,15 @@ class RecursiveState(State):
             state.nonnegative = stored.array("nonnegative", dim)
             state.faults = [list(map(float, each)) for each in stored["faults"]]
         return state
+
+    def _late_starters(self, fresh: Observations, nodes: np.ndarray, origins: range) -> np.ndarray:
+        """Which of `nodes` have a series of unknown units with a value before the last origin."""
+        unknown = self.units_from[nodes] > origins[0]
+        rows = np.flatnonzero(unknown.any(axis=1))
+        start = max(origins[0] - self.memory, min(fresh.start, self.history.start))
+        x = self.history.merged_with(fresh, nodes[rows], min(start, origins[-1]), origins[-1])
+        unknown[rows] &= ~np.isnan(x).all(axis=1)
+        return unknown.any(axis=1)
 
     def _fresh_faults(self, fresh: Observations) -> list[list[float]]:
         """The faulty readings that `fresh` adds after the history."""
