@@ -145,11 +145,16 @@ def _refits(
     state: State, fresh: Observations, origins: range, size: int
 ) -> Iterator[tuple[State, range]]:
     """For each run of `size` origins, a state fitted on all of `fresh` before the first of them."""
+    history = state.history
+    if state.refits_everything and fresh is not history:  # It may as well read its history.
+        span = history.nodes, min(history.start, fresh.start), fresh.stop
+        inputs = None if history.inputs is None else history.merged_inputs(fresh, *span)
+        fresh = history.starting_at(span[1], history.merged_with(fresh, *span), inputs)
     for first in range(0, len(origins), size):
         past = fresh.before(origins[first])
         if len(past.positions) < 3:
             raise InputError(
-                "refit_every fits on the data before each origin, but the first has too little. "
+                "A refit needs at least 3 steps before its origin, but the first has fewer. "
                 "Give the training data too, or a later start."
             )
         state = state.refitted(past)

@@ -18,7 +18,13 @@ def forecast_cautions(
     network: Network, state: State, fresh: Observations, steps: int = 0
 ) -> list[str]:
     """What to say about a forecast of `steps` steps from the end of `fresh`."""
-    notes = _stale_nodes(network, state, fresh) + _unknown_inputs(network, state, fresh, steps)
+    notes = _stale_nodes(network, state, fresh) + _stale_variables(network, state, fresh)
+    notes += _unknown_inputs(network, state, fresh, steps)
+    if state.steps is not None and steps > state.steps:
+        notes.append(
+            f"The model was fitted for {count(state.steps, 'step')}: later ones reuse the last "
+            f"horizon's coefficients, and their intervals are extrapolated. Fit with steps={steps}."
+        )
     return notes + state.cautions(network, fresh)
 
 
@@ -84,6 +90,18 @@ def _stale_nodes(network: Network, state: State, fresh: Observations) -> list[st
         f"No value at the last time step at {'; '.join(groups)}"
         f"{f'; and {others:,} more' if others else ''}: forecasts there start from older values "
         "or from the long-run level, with wider intervals."
+    ]
+
+
+def _stale_variables(network: Network, state: State, fresh: Observations) -> list[str]:
+    """For the history itself, `overrunning_variables` says this."""
+    latest = state.history.merged_with(fresh, np.sort(fresh.nodes), fresh.stop - 1, fresh.stop)
+    stale = np.isnan(latest).all(axis=(0, 1))
+    if fresh is state.history or stale.all() or not stale.any():
+        return []
+    return [
+        f"No node has a value of {format_names(np.array(network.variables)[stale].tolist())} at "
+        f"{network.time(fresh.stop - 1)}: those forecasts start from older values."
     ]
 
 

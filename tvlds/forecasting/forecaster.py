@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from torch import Tensor, nn
 
-from tvlds.arguments import as_count, as_float_series
+from tvlds.aliases import Array
+from tvlds.arguments import as_count, as_series
 from tvlds.design.seasons import SeasonSetting
 from tvlds.design.transforms import Transform
-from tvlds.errors import warn
+from tvlds.errors import InputError, warn
 from tvlds.forecasting.backtesting import Backtest, backtest, scored_period
 from tvlds.forecasting.cautions import forecast_cautions, overrunning_variables
-from tvlds.forecasting.intake import training_axes
+from tvlds.forecasting.intake import check_magnitude, training_axes
 from tvlds.forecasting.intervals import interval_levels
 from tvlds.forecasting.observations import Network
 from tvlds.forecasting.recipe import Recipe
@@ -95,9 +96,13 @@ class Forecaster(nn.Module):
         from tvlds.forecasting.direct import fit_direct
 
         steps = as_count(steps, "steps")
+        for name, flag in (("bias", bias), ("log", log)):
+            if flag not in (None, False, True):
+                raise InputError(f"{name} is {flag!r}, but it must be True or False.")
         data, cautions = read_training(data, inputs, **options)
         network, seen = training_axes(data, inputs)
         network = replace(network, cautions=cautions)
+        check_magnitude(seen, network)
         graph = None
         if (edges := getattr(data, "edge_index", None)) is not None:
             graph = Graph.from_edge_index(edges, len(seen.x), getattr(data, "edge_weight", None))
@@ -249,9 +254,9 @@ class Forecaster(nn.Module):
 
     def forward(
         self,
-        x: Tensor,
+        x: Array,
         steps: int = 1,
-        inputs: Tensor | None = None,
+        inputs: Array | None = None,
         start: str | int | date | None = None,
     ) -> Tensor:
         """The means after `x`, [..., nodes, steps, dim], in the user's units and with gradients.
@@ -261,10 +266,14 @@ class Forecaster(nn.Module):
             inputs: [..., nodes, time + steps, k]; inputs[t] explains x[t]
             start: the first time to forecast, which sets the phase of the seasons; by default
                 the one after the history
+
+        Raises:
+            InputError: if `x` or `inputs` does not fit the model
         """
         timeline = self.network.timeline
         origin = self.state.history.stop if start is None else timeline.position(start)
-        return self.state(as_float_series(x), as_count(steps, "steps"), inputs, origin)
+        known = None if inputs is None else as_series(inputs, "inputs")
+        return self.state(as_series(x), as_count(steps, "steps"), known, origin)
 
     def coefficient_table(self) -> pd.DataFrame:
         """The coefficients under the names of their regressors, as in coefficients.csv."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,8 @@ from tvlds.reading.names import match_names
 
 if TYPE_CHECKING:
     from torch_geometric.data import Data
+
+MAGNITUDE_LIMIT = 1e70
 
 
 def training_axes(
@@ -61,6 +63,17 @@ def training_axes(
     return network, observations
 
 
+def check_magnitude(seen: Observations, network: Network) -> None:
+    """Refuse a variable whose sums of squares would overflow or vanish in float64."""
+    largest = np.fmax(np.fmax.reduce(seen.x, axis=(0, 1)), -np.fmin.reduce(seen.x, axis=(0, 1)))
+    for name, size in zip(network.variables, largest.tolist(), strict=True):
+        if size > MAGNITUDE_LIMIT or 0 < size < 1 / MAGNITUDE_LIMIT:
+            raise InputError(
+                f"The largest value of {name} is {size:.3g}, too extreme to square. Change its "
+                "units, or mark such values as missing."
+            )
+
+
 def line_up(data: Data, network: Network) -> tuple[Observations, Network]:
     """Match by name. Unknown nodes that have coordinates extend the network that is returned."""
     columns, network = _locate(data, network, admit=True)
@@ -78,7 +91,7 @@ def read_inputs(table: Source, network: Network, history: Observations) -> Obser
     """A table of known inputs, as the `x` of observations. Without nodes, it holds for them all."""
     if not network.inputs:
         raise InputError("inputs were given, but the model was fitted without any. Leave them out.")
-    if isinstance(table, np.ndarray | Tensor):
+    if isinstance(table, np.ndarray | Tensor | Mapping):
         raise InputError("inputs must be a table with times and a column for each input.")
     alone = replace(network, variables=list(network.inputs), inputs=(), reading=None)
     data = read_fresh(table, alone, history)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -33,6 +33,10 @@ def read_training(
     data: Source, inputs: str | Sequence[str] | None, **options: Any
 ) -> tuple[Data, list[str]]:
     """Labelled training data, and the reader's cautions if it was read here."""
+    names = [inputs] if isinstance(inputs, str) or not isinstance(inputs, Iterable) else inputs
+    is_table = getattr(inputs, "ndim", 1) > 1
+    if inputs is not None and (is_table or not all(isinstance(name, str) for name in names)):
+        raise InputError("inputs must name columns of the data, as in inputs='promo'.")
     if _is_labelled(data) or _is_bare(data):
         _refuse_options(options)
         return labelled(data), []
@@ -64,6 +68,9 @@ def read_fresh(data: Source, network: Network, history: Observations, **options:
     if _is_labelled(data) or _is_bare(data):
         _refuse_options(options)
         return _checked(data) if _is_labelled(data) else _from_the_start(data, network, history)
+    if isinstance(data, int):
+        raise InputError(f"The first argument is the data. For a horizon, give steps={data}.")
+    from tvlds.reading.cells import NotInTable
     from tvlds.reading.fresh import read_like
 
     _check_keywords(options)
@@ -75,7 +82,11 @@ def read_fresh(data: Source, network: Network, history: Observations, **options:
         with suppress(InputError):  # The inputs may come in a table of their own.
             with_inputs = reading | {"inputs": list(network.inputs)}
             return read_like(data, with_inputs, network.timeline, **options)
-    return read_like(data, reading, network.timeline, **options)
+    try:
+        return read_like(data, reading, network.timeline, **options)
+    except NotInTable:  # Read what is there, so that the error can say what the model needs.
+        reading.pop("variables", None)
+        return read_like(data, reading, network.timeline, **options)
 
 
 def read_and_warn(data: Source, network: Network, history: Observations, **options: Any) -> Data:

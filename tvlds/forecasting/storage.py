@@ -32,6 +32,9 @@ _REMEDY = "Give the model.pt that a training run wrote."
 
 
 def write_model(path: str | os.PathLike[str], network: Network, state: State) -> None:
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a directory. Give a file's name, such as {path / 'model.pt'}.")
     shared = {
         "format": FORMAT,
         "format_version": VERSION,
