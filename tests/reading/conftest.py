@@ -1,7 +1,14 @@
+import re
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
 import torch
+
+from tvlds.errors import InputError
+from tvlds.reading.options import parse_settings
+from tvlds.reading.table import read_table
 
 NODES = ["Aue", "Bonn", "Celle", "Düren"]
 
@@ -59,3 +66,47 @@ def check(truth):
 def noted():
     """Whether one note holds all the phrases."""
     return lambda data, *phrases: any(all(p in note for p in phrases) for note in data.notes)
+
+
+@pytest.fixture
+def links():
+    """The weight of each edge, by the names of its ends."""
+
+    def links(data):
+        assert data.is_undirected()
+        weights = [1.0] * data.num_edges if data.edge_weight is None else data.edge_weight.tolist()
+        return {
+            (data.node_ids[u], data.node_ids[v]): weight
+            for (u, v), weight in zip(data.edge_index.T.tolist(), weights, strict=True)
+            if u < v
+        }
+
+    return links
+
+
+@pytest.fixture
+def read():
+    """`read_table`, checking that the result's `reading` repeats it."""
+
+    def read(path, stations=None, **keywords):
+        data = read_table(path, stations, **keywords)
+        again = read_table(path, **{"stations": stations, **keywords, **data.reading})
+        np.testing.assert_array_equal(again.x, data.x)
+        assert (again.node_ids, again.variables) == (data.node_ids, data.variables)
+        assert again.times.equals(data.times) and again.num_edges == data.num_edges
+        return data
+
+    return read
+
+
+@pytest.fixture
+def advised(read):
+    """Expect a refusal, and read again with the setting `key` as its message spells it."""
+
+    def advised(cause, key, *arguments, **keywords):
+        with pytest.raises(InputError, match=cause) as refusal:
+            read_table(*arguments, **keywords)
+        word = re.search(rf"""\((["']?data\.{key}=.*?) on the command line""", str(refusal.value))
+        return read(*arguments, **{**keywords, **parse_settings(shlex.split(word[1]))})
+
+    return advised

@@ -1,6 +1,7 @@
 """From records and the graph's files to the finished network."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from tvlds.reading.filling import fill
 from tvlds.reading.graphs.files import GraphFiles
 from tvlds.reading.graphs.geometry import (
     Nodes,
+    border_edges,
     choose_nodes,
     listed_edges,
     nearest_edges,
@@ -47,10 +49,6 @@ def assemble(
     elif records.located:
         stations = locate(records.located, options).of(records.names)
     links = _named(files.links(records.names, options), stations, observed, options)
-    if links is None and stations is not None and stations.shapes and options.graph is not False:
-        from tvlds.reading.graphs.areas import shared_borders
-
-        links = Links(stations.names, shared_borders(stations.shapes), None, 0, "on shared borders")
     if options.distances and (links is None or links.weight is None):
         raise InputError(
             f"{setting('distances', True)} describes the numbers in {setting('adjacency')} or "
@@ -75,12 +73,6 @@ def assemble(
     options.notes.insert(0, summary(x, times, list(records.values), axis.timeline))
     data = _pack(x, times, list(records.values), nodes, stations, links, options)
     data.node_names = full_names(located + records.located + records.named, nodes.names)
-    if (
-        stations is not None
-        and data.pos is not None
-        and (shapes := stations.of(nodes.names).shapes)
-    ):
-        data.outlines = [[ring for polygon in shape for ring in polygon] for shape in shapes]
     return data
 
 
@@ -153,10 +145,12 @@ def _pack(
     links: Links | None,
     options: Options,
 ) -> Data:
-    graph = None
+    graph, shapes = None, stations.of(nodes.names).shapes if stations and stations.shapes else None
     if options.graph is not False:
         if links is not None:
             graph = listed_edges(nodes, links, options)
+        elif shapes and any(shapes):
+            graph = border_edges(nodes, shapes, options)
         elif stations is not None:
             graph = nearest_edges(nodes, stations.spherical, options)
         else:
@@ -178,4 +172,5 @@ def _pack(
         notes=options.notes,
         input_names=options.inputs,
         reading=options.reading(),
+        outlines=[list(chain(*shape)) for shape in shapes] if mapped and shapes else None,
     )

@@ -36,7 +36,9 @@ def clean(names: pa.Array) -> pa.Array:
 
 
 def loosely(names: pa.Array) -> pa.Array:
-    """Names without their letter case or a final point, and numbers without leading zeros."""
+    """Names without letter case, final point or footnote mark; numbers without leading zeros."""
+    if any(pc.any(pc.ends_with(names, mark)).as_py() for mark in "*/"):
+        names = pc.replace_substring_regex(names, r"(\S)( \d\d?/| ?\*+)$", r"\1")
     if not pc.all(pc.string_is_ascii(names), min_count=0).as_py():
         names = pc.utf8_normalize(names, "NFKC")
     names = pc.if_else(pc.ascii_is_decimal(names), pc.utf8_ltrim(names, "0"), names)

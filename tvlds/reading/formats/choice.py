@@ -77,6 +77,8 @@ def read_file(raw: bytes, name: str, options: Options) -> list[Table]:
     for recognises, read in TEXT:
         if recognises(text, name):
             return read(text, name, options)
+    if re.match(rb'\s*(\[\s*)?\{\s*"', text[:200]):
+        raise InputError(f"{name} is JSON, not a table. Download it as CSV, or pass a DataFrame.")
     return [delimited.read_delimited(text, name, options)]
 
 

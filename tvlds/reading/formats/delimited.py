@@ -25,6 +25,7 @@ MAX_ARROW_COLUMNS = 20_000  # beyond this, Arrow's cost per column outweighs its
 
 _HINT = re.compile(rb'"?sep=(.)"?[,;\t]*\r?\n')
 _FENCE = re.compile(rb"\s*```\w*\s*\n")
+_ALIGNED = re.compile(rb"(?m)^ *[^#\s][^\n,;]*?[^\s,;]  +[^\s,;]")
 _RULE = re.compile(rb"(?m)^ *-{3,}( +-+)+ *$")
 
 
@@ -107,7 +108,9 @@ def _find_separator(sample: bytes, name: str) -> str:
 
     scores = {separator: agreement(separator) for separator in SEPARATORS}
     best = max(scores.values())
-    if best < sample.count(b"\n") / 4 and (agreement(" ") > 2 * best or _RULE.search(sample)):
+    lines = sample.count(b"\n")
+    aligned = _RULE.search(sample) or len(_ALIGNED.findall(sample)) > lines / 2
+    if (aligned and best < lines / 2) or (best < lines / 4 and agreement(" ") > 2 * best):
         return " "
     return next(mark for mark in SEPARATORS if scores[mark] >= 0.8 * best) if best else ","
 

@@ -44,12 +44,14 @@ def read_features(content: dict[str, Any], name: str) -> Table:
 
 
 def read_geoframe(frame: pd.DataFrame, name: str) -> Table:
+    import shapely
+
     shaped = [key for key, dtype in frame.dtypes.items() if dtype.name == "geometry"]
     shapes = getattr(frame, "geometry", frame[shaped[0]]).array
     if shapes.crs is not None:
         shapes = shapes.to_crs(4326)
     # A long table repeats each shape at every time.
-    codes, _ = pd.factorize(shapes.to_wkb(), use_na_sentinel=False)
+    codes, _ = pd.factorize(shapely.to_wkb(np.asarray(shapes)), use_na_sentinel=False)
     examples = np.unique(codes, return_index=True)[1]
     mappings = [getattr(shapes[row], "__geo_interface__", None) for row in examples]
     plain = pd.DataFrame(frame.drop(columns=shaped))

@@ -12,6 +12,7 @@ from tvlds.reading.cells import Grid, Table
 from tvlds.reading.graphs.links import Links, is_edge_list, is_square, names_in, read_edges
 from tvlds.reading.graphs.matrices import read_matrix
 from tvlds.reading.graphs.stations import has_coordinates, name_columns, with_names
+from tvlds.reading.layouts.columns import holds_words
 from tvlds.reading.names import read_names
 from tvlds.reading.options import Options
 from tvlds.reading.records import Known
@@ -46,10 +47,9 @@ class GraphFiles:
     def add_links(self, tables: list[Table], as_matrix: bool, options: Options) -> None:
         """Areas and lists of neighbours are taken for what they are, under either keyword."""
         for table in tables:
-            narrow = 1 < len(table.header) < min(6, len(table) - 1) and not is_square(table)
             if table.shapes is not None:
                 self.stations.append(table)
-            elif as_matrix and not (narrow or is_edge_list(table)):
+            elif as_matrix and not _lists_links(table):
                 self.matrix = read_matrix(table, options)
             elif isinstance(table, Grid):
                 self.edges.append(_index_table(table))
@@ -81,6 +81,14 @@ class GraphFiles:
 
     def links(self, nodes: pa.Array, options: Options) -> Links | None:
         return read_edges(self.edges, nodes, options) if self.edges else self.matrix
+
+
+def _lists_links(table: Table) -> bool:
+    """Whether a table is too narrow for a matrix, or has names in two columns."""
+    width = len(table.header)
+    if is_edge_list(table) or not 1 < width < 6 or is_square(table):
+        return is_edge_list(table)
+    return width < len(table) - 1 or sum(holds_words(table, c) for c in range(width)) > 1
 
 
 def _naming_columns(table: Table, options: Options) -> list[int]:

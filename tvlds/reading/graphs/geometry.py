@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.graph import Graph, knn_edges, nearest
+from tvlds.reading.cells import Shape
 from tvlds.reading.graphs.links import Links
 from tvlds.reading.graphs.stations import Stations
 from tvlds.reading.names import match_names, natural_order
@@ -114,6 +115,14 @@ def nearest_edges(nodes: Nodes, spherical: bool, options: Options) -> Graph:
     return graph
 
 
+def border_edges(nodes: Nodes, shapes: list[Shape], options: Options) -> Graph:
+    from tvlds.reading.graphs.areas import shared_borders  # loads shapely
+
+    graph = Graph.from_edge_index(shared_borders(shapes), len(nodes.names))
+    _describe(graph, nodes, "between areas that share a border", options)
+    return graph
+
+
 def listed_edges(nodes: Nodes, links: Links, options: Options) -> Graph:
     found = match_names(nodes.names, links.names)
     number = np.full(len(links.names or ()), -1)
@@ -136,7 +145,7 @@ def listed_edges(nodes: Nodes, links: Links, options: Options) -> Graph:
     real = graph.origin >= 0
     if not np.allclose(graph.weight[graph.origin[real]], weight[order][real]):
         options.note("Where an edge is given twice with different weights, their mean is used.")
-    _describe(graph, nodes, links.origin, options)
+    _describe(graph, nodes, "as given", options)
     return graph
 
 

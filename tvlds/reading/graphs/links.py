@@ -28,7 +28,6 @@ class Links:
     ends: np.ndarray
     weight: np.ndarray | None
     size: int = 0
-    origin: str = "as given"
 
 
 def is_edge_list(table: Table) -> bool:

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import Grid, Shape, Table, as_text, matches, to_numpy
+from tvlds.reading.formats.header import is_numeric
 from tvlds.reading.layouts.columns import SEARCHED_COLUMNS, coordinate_columns
 from tvlds.reading.names import clean, match_names, read_names
-from tvlds.reading.numbers import read_numbers
+from tvlds.reading.numbers import plain_floats, read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Located
 from tvlds.reading.wording import count, listing, quote, setting
@@ -52,10 +53,28 @@ def with_names(table: Table, options: Options) -> Table:
     if isinstance(table, Grid) and table.values.shape[1:] == (2,):
         cells = [pa.array(np.ascontiguousarray(axis)) for axis in table.values.T]
         table = Table(table.name, ["x", "y"], cells, table.lines, table.line_word)
+    elif len(table.header) > 2 and all(map(is_numeric, table.header[1:3])):
+        table = _without_header(table, options)
     if len(table.header) > 2 or not has_coordinates(table, options):
         return table
     numbers = pa.array(np.arange(len(table)))
     return replace(table, header=[*table.header, "node"], columns=[*table.columns, numbers])
+
+
+def _without_header(table: Table, options: Options) -> Table:
+    """Names and two columns of degrees, of which only a longitude can exceed 90."""
+    table = table.with_header_as_row()
+    far = [bool((np.abs(plain_floats(table.text(column))) > 90).any()) for column in (1, 2)]
+    if sorted(options.coordinate_columns) == ["1", "2"]:
+        far = [options.coordinate_columns[0] == column for column in "12"]
+    if far[0] == far[1]:
+        raise InputError(
+            f"{table.name} has no header. Add one; or, for a name, a latitude and a longitude, "
+            f"set {setting('coordinate_columns', ['2', '1'])}."
+        )
+    degrees = ["longitude" if each else "latitude" for each in far]
+    options.note(f"{table.name} has no header. It is read as name, {listing(degrees)}.")
+    return replace(table, header=["node", *degrees, *table.header[3:]])
 
 
 def name_columns(table: Table, options: Options) -> list[int]:

@@ -166,6 +166,7 @@ def node_columns(
     if named and (not taken or role_key(table.header[named[0]]) not in REGIONS):
         return named[:1]
     # Otherwise it is the column that tells the rows of one time apart: a county, not its state.
+    named = [c for c in named if matches(table.text(c), "^$").sum() <= len(table) / 10] or named
     best, most = named[:1], _pairs(table, taken, named[:1])
     for column in named[1:] + words if taken else []:
         if (pairs := _pairs(table, taken, [column])) > 1.4 * most:
@@ -202,6 +203,9 @@ def coordinate_columns(table: Table, options: Options, plane: bool) -> tuple[lis
         named = [table.column_named(name) for name in options.coordinate_columns]
         pair = [column for column in named if column is not None]
         if len(pair) < 2:
+            numbered = all(map(str.isdecimal, options.coordinate_columns))
+            if numbered and longitude is not None and latitude is not None:  # had no header
+                return [longitude, latitude], True
             return [], False
         if pair == [latitude, longitude]:
             pair.reverse()

@@ -62,7 +62,8 @@ class Labels:
 
     def is_words(self, column: int) -> bool:
         text = self.cells(column)[1]
-        return bool(matches(text, r"^([-+]?[\d.,]+([eE][-+]?\d+)?)?$").mean() < 0.5)
+        numbers = matches(text, r"^[-+]?[\d.,]+([eE][-+]?\d+)?$").sum()
+        return bool(2 * numbers < np.count_nonzero(~matches(text, "^$")))
 
     def is_code(self, column: int) -> bool:
         whole = matches(self.cells(column)[1], r"^(\d+(\.0)?)?$").all()
@@ -100,9 +101,11 @@ def complete_key(
         free: the columns that have no part yet, among them the `measured` ones.
     """
     table = records.tables[0]
-    if len(free) < 2 or not measured:
+    positions = table.find_all("latitude", "longitude")
+    if len(free + positions) < 2 or not measured:
         return nodes, kinds, []
     valued = np.any([~np.isnan(values) for values in measured.values()], axis=0)
+    valued &= ~matches(records.names, "^$")[records.node]
     rows = np.flatnonzero(valued & matches(records.stamps, r"\d")[records.time])
     labels = Labels(table, rows, records.time[rows])
     key = labels.key(nodes + kinds, timed=True)
@@ -122,6 +125,7 @@ def complete_key(
 
     candidates = sorted(filter(is_label, free), key=lambda column: not labels.is_words(column))
     extra = labels.completing(nodes + kinds, candidates)
+    extra = extra or labels.completing(nodes + kinds, positions)  # two places of one name
     values = [cells[rows] for column, cells in measured.items() if column not in extra]
     differ = any(_differ(cells, key) for cells in values)
     if not differ or labels.repeats(nodes + kinds + extra) > repeats / 2:
@@ -219,4 +223,4 @@ def _is_crossed(labels: Labels, nodes: list[int], column: int) -> bool:
     places, levels = labels.levels(nodes), labels.levels([column])
     pairs = labels.levels([*nodes, column])
     shared = places > 1 and pairs > max(places * levels / 2, 1.4 * places, 1.4 * levels)
-    return shared and not labels.has_role(column, "node")
+    return shared and not labels.has_role(column, "node", "latitude", "longitude")

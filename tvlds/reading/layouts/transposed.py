@@ -17,7 +17,7 @@ from tvlds.reading.names import is_numbering, match_names, read_names
 from tvlds.reading.numbers import Numbers, read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Records
-from tvlds.reading.roles import role_key
+from tvlds.reading.roles import HEADER_NAMES, role_key
 from tvlds.reading.times.dates import is_date, parse_with_format
 from tvlds.reading.wording import count, quote, setting
 
@@ -88,7 +88,7 @@ def read_transposed(table: Table, known: pa.Array | None, options: Options) -> R
         options.note(f"Left out {count(notes.sum(), 'row')} of notes; the first is {first}.")
         table = table.take(~notes)
         numbers = read_numbers(table, series, options)
-    nodes, kinds = _label_columns(table, labels[: columns.SEARCHED_COLUMNS], known, options)
+    nodes, kinds = _label_columns(numbers, labels[: columns.SEARCHED_COLUMNS], known, options)
     where = columns.describe(table, nodes)
     options.decide(layout="transposed", node_column=columns.names_of(table, nodes))
     options.note(f"The layout is transposed, with stations in {where} and a column for each time.")
@@ -140,6 +140,8 @@ def _footnotes(numbers: Numbers, labels: list[int], known: pa.Array | None) -> n
     )
     words = np.bincount(numbers.unreadable % len(table), minlength=len(table)) > 0
     notes = empty & ((filled < np.min(filled[~empty])) | words)  # type: ignore[index]
+    headings = [role_key(cell) in HEADER_NAMES for cell in table.text(labels[0]).to_pylist()]
+    notes |= empty & headings  # such as "GEO (Labels)" under the header
     trailing = np.arange(len(table)) > np.flatnonzero(~empty)[-1]
     unlike = notes | ((marks < 0.5) & (len(labels) == 1))
     if known is not None:
@@ -148,9 +150,10 @@ def _footnotes(numbers: Numbers, labels: list[int], known: pa.Array | None) -> n
 
 
 def _label_columns(
-    table: Table, labels: list[int], known: pa.Array | None, options: Options
+    numbers: Numbers, labels: list[int], known: pa.Array | None, options: Options
 ) -> tuple[list[int], list[int]]:
     """The columns that name each row's node, and those that name its variable."""
+    table, values = numbers.table, numbers.values.reshape(len(numbers.columns), -1)
     rows = Labels(table, np.arange(len(table)), np.zeros(len(table), dtype=np.int64))
     coordinates = columns.coordinate_columns(table, options, plane=True)[0]
     labels = [column for column in labels if column not in coordinates] or labels
@@ -159,10 +162,10 @@ def _label_columns(
     described = [column for column in labels if rows.has_role(column, "variable", "series", "unit")]
     places = [column for column in labels if column not in described + kinds] or labels
     if not kinds and places != labels:
-        named = [c for c in table.find_all("variable", "series") if c in labels and c not in nodes]
-        varying = [column for column in named if rows.levels([column]) > 1]
+        titles = [c for c in table.find_all("variable", "series") if c in labels and c not in nodes]
+        varying = [column for column in titles if rows.levels([column]) > 1]
         one_each = rows.levels(places) == len(table) and table.find("variable") is None
-        kinds = [] if varying and one_each else (varying or named)[:1]
+        kinds = [] if varying and one_each else (varying or titles)[:1]
     nodes = nodes or [_node_column(rows, places, kinds, known)]
     others = [
         column
@@ -170,10 +173,29 @@ def _label_columns(
         if column not in nodes + kinds and (rows.is_words(column) or rows.is_code(column))
     ]
     others.sort(key=lambda column: not rows.is_words(column))
+    node, names = columns.read_nodes(table, nodes)
+    named = np.flatnonzero(~matches(names, "^$")[node])
+    rows = Labels(table, named, np.zeros(len(named), dtype=np.int64))
     extra = rows.completing(nodes + kinds, others)
-    names = columns.read_nodes(table, nodes)[1]
+    rest = [column for column in labels + coordinates if column not in nodes + kinds + others]
+    if _disagree(rows, nodes + kinds + extra, values):
+        extra += rows.completing(nodes + kinds + extra, rest)
+    if not options.aggregate and (row := _disagree(rows, nodes + kinds + extra, values)):
+        raise InputError(
+            f"{table.place(row)} gives {quote(names[node[row]])} again, with other values. Rename "
+            f"one of the rows, or combine them with {setting('aggregate', 'mean')}."
+        )
     settled = known is not None and bool((match_names(names, known) >= 0).mean() > 0.5)
     return account(rows, nodes, kinds, extra, True, settled, options)
+
+
+def _disagree(rows: Labels, key: list[int], values: np.ndarray) -> int:
+    """A row whose labels an earlier one has, with other `values`, [times, rows]; or 0."""
+    number = rows.key(key)
+    first = rows.rows[np.unique(number, return_index=True)[1][number]]
+    later = first != rows.rows
+    differs = (np.abs(values[:, first[later]] - values[:, rows.rows[later]]) > 0).any(axis=0)
+    return int(next(iter(rows.rows[later][differs]), 0))
 
 
 def _node_column(rows: Labels, labels: list[int], kinds: list[int], known: pa.Array | None) -> int:

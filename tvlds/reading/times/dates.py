@@ -42,7 +42,8 @@ _CLOCK = re.compile(
     rf"(?P<zone>{'|'.join(ZONES)})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?(?:\[\S+\])?$",
     re.IGNORECASE,
 )
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
+# UK-AIR puts ## before provisional days.
+_PREFIX = re.compile(r"^((mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|##(?=\d))", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年]\s?(\d\d?)(?:[-/.月]\s?(\d\d?))?[日月.]?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
@@ -153,7 +154,7 @@ def _refuse_year_first(dates: list[Written], month_first: bool, where: Callable)
 
 def _split(cell: str) -> tuple[Written | None, int, float]:
     """The date, the microseconds since midnight and the UTC offset."""
-    cell = _WEEKDAY.sub("", cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
+    cell = _PREFIX.sub("", cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
     clock = _CLOCK.search(cell, 6)
     if clock is None or (written := _date(cell[: clock.start()])) is None:
         return _date(cell), 0, np.nan
