@@ -170,15 +170,15 @@ def test_no_path_no_coordinates_no_test_and_an_unstable_node(browser, tmp_path):
 
 
 def test_a_model_beside_the_path_gets_its_own_layers(browser, run, tmp_path):
-    data, tv = run["data"], run["fits"][0.3]
+    data = run["data"]
     other = fitted(data, 100, lags=1, bias=True, penalty="laplacian")
-    answers = answer(other, data, replicates=0, regimes_from=(tv.model, tv.recipe))
+    answers = answer(other, data, replicates=0)
     write_report(answers, data, tmp_path / "report.html", trace=run["trace"])
     with opened(browser, tmp_path / "report.html") as page:
         groups = page.eval_on_selector_all(
             "#layer optgroup", "all => all.map(g => g.children.length)"
         )
-        assert groups == [6, 8, 2] and "beside this model" in page.inner_text("#lam-value")
+        assert groups == [6, 8, 4, 2] and "beside this model" in page.inner_text("#lam-value")
         assert int(page.input_value("#layer")) < 6
         page.fill("#lam", "0")
         assert 6 <= int(page.input_value("#layer")) < 14 and "λ =" in page.inner_text("#lam-value")

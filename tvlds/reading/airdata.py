@@ -19,8 +19,9 @@ from tvlds.reading.airdata_files import published_tables
 from tvlds.reading.airdata_parameters import archive_name, parameter_code, variable_name
 from tvlds.reading.airdata_rows import is_airdata, read_rows, site_code
 from tvlds.reading.airdata_rules import Rules
-from tvlds.reading.assemble import GraphFiles, assemble
+from tvlds.reading.assemble import assemble
 from tvlds.reading.cells import TEXT, Table
+from tvlds.reading.graphs.files import GraphFiles
 from tvlds.reading.options import Options
 from tvlds.reading.records import Located, Records
 from tvlds.reading.sources import load_tables
@@ -77,7 +78,8 @@ def read_airdata(
         keywords["variables"] = variable
     archives = [archive_name(parameter_code(each)) for each in _listed(keywords.get("variables"))]
     options, wanted = Options(**keywords), _years(years)
-    tables = published_tables(path, archives, wanted) or load_tables(path, "path", options)
+    published = None if options.where else published_tables(path, archives, wanted)
+    tables = published or load_tables(path, "path", options)
     return read_airdata_tables(tables, options, rules, wanted)
 
 

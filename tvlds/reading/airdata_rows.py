@@ -13,10 +13,10 @@ from pandas.api.types import union_categoricals
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import Table, distinct
-from tvlds.reading.dates import parse_dates
 from tvlds.reading.numbers import read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.roles import fold
+from tvlds.reading.times.dates import parse_dates
 from tvlds.reading.wording import listing, quote
 
 _SITE = {"State Code": 2, "County Code": 3, "Site Num": 4}  # with each code's number of digits

@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from tvlds.aliases import Array, Edges
 from tvlds.design.regressors import Regressors
 from tvlds.errors import InputError
 from tvlds.graph import Graph
@@ -24,10 +25,10 @@ MOST_PIXELS = 60_000
 
 
 def coefficient_figure(
-    coef: Any,
-    graph: Any,
+    coef: Array,
+    graph: Edges,
     *,
-    pos: Any = None,
+    pos: Array | None = None,
     spherical: bool = False,
     variables: Sequence[str] | None = None,
     lags: int = 1,
@@ -41,6 +42,9 @@ def coefficient_figure(
         pos: [nodes, 2]. Without it, the nodes are placed by their edges.
         spherical: whether `pos` is (longitude, latitude) in degrees
         regressors: the columns of `coef`, as in `model.regressors`; see `assumed_regressors`
+
+    Raises:
+        InputError: if `coef` has another shape, or `graph` does not fit it.
     """
     coef = as_array(coef)
     if coef.ndim != 3:

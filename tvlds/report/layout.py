@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,29 @@ from tvlds.graph.edges import as_array
 
 SEPARATE_COMPONENTS = 8
 RELAXED_NODES = 1_000
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The equirectangular projection, true to scale at one latitude.
+
+    Attributes:
+        centre: the longitude in the middle of the map
+        squeeze: the length of a degree of longitude, in degrees of latitude
+    """
+
+    centre: float
+    squeeze: float
+
+    @classmethod
+    def around(cls, pos: np.ndarray) -> Projection:
+        """Centred on the mean direction, so that a network across the date line is in one piece."""
+        centre = np.degrees(np.angle(np.exp(1j * np.radians(pos[:, 0])).mean()))
+        return cls(float(centre), max(float(np.cos(np.radians(pos[:, 1].mean()))), 0.1))
+
+    def __call__(self, pos: np.ndarray) -> np.ndarray:
+        longitude = (pos[:, 0] - self.centre + 180) % 360 - 180 + self.centre
+        return np.column_stack([longitude * self.squeeze, pos[:, 1]])
 
 
 def has_map(pos: Any) -> bool:
@@ -30,16 +54,7 @@ def layout(graph: Graph, pos: Any = None, spherical: bool = False) -> np.ndarray
     if not has_map(pos):
         return _from_edges(graph)
     points = as_array(pos)[:, :2].astype(np.float64)
-    if spherical:
-        # Centring on the mean direction keeps a network across the date line in one piece.
-        centre = np.degrees(np.angle(np.exp(1j * np.radians(points[:, 0])).mean()))
-        points[:, 0] = ((points[:, 0] - centre + 180) % 360 - 180 + centre) * squeeze(points)
-    return points
-
-
-def squeeze(pos: np.ndarray) -> float:
-    """The length of a degree of longitude in degrees of latitude, at the middle of `pos`."""
-    return max(float(np.cos(np.radians(pos[:, 1].mean()))), 0.1)
+    return Projection.around(points)(points) if spherical else points
 
 
 def raster(points: np.ndarray, cells: int) -> tuple[np.ndarray, tuple[int, int], float]:

@@ -8,24 +8,26 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
-from typing import Any
 
 import jinja2
+from torch_geometric.data import Data
 
 from tvlds.errors import InputError
 from tvlds.files import atomic_path
 from tvlds.forecasting.answers import Answers
+from tvlds.forecasting.cautions import short_coverage
+from tvlds.report.horizons import horizon_errors, horizon_lines, horizon_table
 from tvlds.report.payload import MOST_EDGES, payload
 from tvlds.report.summary import summary
 from tvlds.report.trace import PathTrace
 from tvlds.report.verdict import judge
 
-_SCRIPTS = "drawing.js", "charts.js", "map.js", "layers.js", "report.js"
+_SCRIPTS = "drawing.js", "charts.js", "map.js", "layers.js", "panels.js", "report.js"
 
 
 def write_report(
     answers: Answers,
-    data: Any,
+    data: Data,
     path: str | os.PathLike[str],
     *,
     test_mse: Mapping[str, float] | None = None,
@@ -34,36 +36,52 @@ def write_report(
     trace: PathTrace | None = None,
     notes: Sequence[str] = (),
     title: str = "A network of linear systems",
+    test_mse_by_horizon: Mapping[str, Sequence[float]] | None = None,
+    alerts: Sequence[str] = (),
 ) -> None:
     """Write the page for `answers` to `path`, atomically.
 
     Args:
-        data: the data behind `answers`; its `notes` say what was read and left out
-        test_mse: the test error of each method. The baselines are "ols", "pooled", "persistence".
+        data: the data behind `answers`. The page shows its `notes`, `node_names` and `outlines`.
+        test_mse: the test error of each method one step ahead. The baselines are "ols", "pooled",
+            "persistence", "seasonal_persistence" and, beside the default forecaster, "tv".
         test_errors: the same at each test step, which tells real differences from chance
         key: the model's entry in `test_mse`; by default the first
         trace: the path of λ. Without one, the page has no validation curve and no slider.
         notes: further sentences about the run
+        test_mse_by_horizon: the test error of each method at the horizons 1, 2 and so on
+        alerts: sentences to show before all else. Intervals that failed are always among them.
+
+    Raises:
+        InputError: if the test errors lack the model, or differ in their number of horizons.
     """
-    verdict = None
-    if test_mse:
-        key = key or next(iter(test_mse))
-        if key not in test_mse:
-            raise InputError(f"key is {key!r}, but test_mse has only {', '.join(test_mse)}.")
-        verdict = judge(test_mse, key, test_errors)
+    key = key or next(iter(test_mse or test_mse_by_horizon or ()), "")
+    if test_mse and key not in test_mse:
+        raise InputError(f"key is {key!r}, but test_mse has only {', '.join(test_mse)}.")
+    errors, method = horizon_errors(test_mse_by_horizon, key), answers.forecaster.state.method
+    verdict = judge(test_mse, key, test_errors, errors, method) if test_mse else None
+    alerts = list(dict.fromkeys([*alerts, *short_coverage(answers.backtest)]))
+    data_notes = list(getattr(data, "notes", ()))
+
     script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "percent": _percent, "counted": _counted}
-    page = environment.from_string(_asset("report.html")).render(
+    page = environment.get_template("report.html").render(
         **summary(answers, data),
         title=title,
+        alerts=alerts,
         verdict=verdict,
-        data_notes=list(getattr(data, "notes", ())),
-        notes=list(notes),
-        warnings=answers.warnings,
-        payload=payload(answers, trace),
+        horizon_table=horizon_table(errors, method),
+        data_notes=data_notes,
+        notes=[note for note in notes if note not in alerts],
+        warnings=[line for line in answers.warnings if line not in alerts + data_notes],
+        payload=payload(answers, data, trace) | {"horizons": horizon_lines(errors, method)},
         most_edges=MOST_EDGES,
         style=_asset("report.css"),
         script=script,

@@ -2,116 +2,109 @@
 
 from __future__ import annotations
 
-import base64
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from torch_geometric.data import Data
 
-from tvlds.forecasting.answers import STABLE, Answers
+from tvlds.forecasting.answers import Answers
+from tvlds.forecasting.recursive.state import RecursiveState
+from tvlds.forecasting.regimes import STABLE, Regimes
 from tvlds.forecasting.stability import half_life
-from tvlds.graph.edges import as_array
-from tvlds.report.figures import assumed_regressors
-from tvlds.report.layout import has_map, layout, raster, sample, square_middles, squeeze
+from tvlds.report.coefficients import coefficient_sets
+from tvlds.report.explanation import season_charts
+from tvlds.report.geography import Geography
+from tvlds.report.labels import by_node, node_labels
+from tvlds.report.layout import raster, sample, square_middles
+from tvlds.report.packing import packed, svg_path
 from tvlds.report.trace import PathTrace, node_limit
 
-PATH_VALUES = 1_200_000
 SERIES_VALUES = 400_000
 MOST_EDGES = 15_000
+OUTLINE_GRID = 20_000  # outlines are rounded to this many steps across the map
 
 
-def payload(answers: Answers, trace: PathTrace | None) -> dict[str, Any]:
+def payload(answers: Answers, data: Data, trace: PathTrace | None) -> dict[str, Any]:
     """Plain values for the page's script. Arrays are little-endian float32, in base64."""
-    forecaster = answers.forecaster
-    network, graph, dim = forecaster.network, forecaster.graph, len(forecaster.variables)
-    points = layout(graph, network.pos, network.spherical)
-    limit = node_limit(dim)
-    nodes = sample(points, limit) if trace is None else trace.nodes
+    forecaster, regimes = answers.forecaster, answers.regimes
+    network, graph = forecaster.network, forecaster.state.graph
+    limit = node_limit(len(network.variables))
+    outlines = by_node(data, "outlines", network.node_ids) if graph.num_nodes <= limit else None
+    geography = Geography.of(graph, network.pos, network.spherical, outlines)
+    nodes = sample(geography.points, limit) if trace is None else trace.nodes
     sampled = len(nodes) < graph.num_nodes
-    geographic = network.spherical and network.pos is not None and has_map(network.pos)
-    drawn = (square_middles(points, limit) if sampled else points)[nodes]
-    edges = graph.edges[:, :0] if sampled or graph.num_edges > MOST_EDGES else graph.edges
+    hidden = sampled or geography.areas is not None or graph.num_edges > MOST_EDGES
+    labels, drawing = node_labels(data, network.node_ids), _map(geography, nodes, limit)
+    points = geography.points - drawing["origin"]
     return {
-        "names": [network.node_ids[node] for node in nodes],
+        "names": [labels[node] for node in nodes],
         "variables": network.variables,
-        "origin": drawn.min(axis=0).tolist(),
-        "points": _packed(drawn - drawn.min(axis=0)),
-        "square": raster(points, limit)[2] if sampled else None,
-        "squeeze": squeeze(points) if geographic else None,
-        "edges": _packed(edges.T),
-        "boundaries": _boundaries(answers, points - drawn.min(axis=0)),
+        **drawing,
+        "edges": packed(graph.edges.T[: 0 if hidden else None]),
+        "recursive": isinstance(forecaster.state, RecursiveState),
         "stable": STABLE,
-        "regime": _packed(answers.regimes.labels[nodes]),
-        "sharedRegimes": int((np.bincount(answers.regimes.labels) > 1).sum()),
-        "radius": _packed(answers.radius[nodes]),
-        "halfLife": _packed(half_life(answers.radius[nodes])),
-        "transitions": _packed(forecaster.state.transitions[nodes]),
-        **_path(answers, trace, nodes),
+        "regimes": _regimes(regimes, nodes, points),
+        "seasonalRegimes": regimes.seasonal and _regimes(regimes.seasonal, nodes, points),
+        "radius": packed(answers.radius[nodes]),
+        "halfLife": packed(half_life(answers.radius[nodes])),
+        "transitions": packed(forecaster.state.transitions[nodes]),
+        "seasons": season_charts(forecaster, nodes),
+        **coefficient_sets(forecaster, trace, nodes),
         **_series(answers, nodes),
         **_backtest(answers, nodes),
     }
 
 
-def _boundaries(answers: Answers, points: np.ndarray) -> str:
-    """x₁, y₁, x₂, y₂ and the stability of each; of too many, the most stable and the largest."""
-    regimes = answers.regimes
+def _map(geography: Geography, nodes: np.ndarray, limit: int) -> dict[str, Any]:
+    """Everything is relative to `origin`, so that float32 keeps metres of large coordinates."""
+    points, bounds, square = geography.points, geography.bounds, None
+    if len(nodes) < len(points):
+        points, square = square_middles(points, limit)[nodes], raster(points, limit)[2]
+        bounds = np.array([points.min(axis=0), points.max(axis=0)])
+    origin, spans = bounds[0], np.ptp(bounds, axis=0)
+    unit = float(spans.max()) / OUTLINE_GRID or 1.0
+    return {
+        "origin": origin.tolist(),
+        "spans": spans.tolist(),
+        "points": packed(points - origin),
+        "square": square,
+        "squeeze": geography.projection and geography.projection.squeeze,
+        "unit": unit,
+        "land": svg_path(geography.land, origin, unit),
+        "areas": geography.areas and [svg_path(rings, origin, unit) for rings in geography.areas],
+    }
+
+
+def _regimes(regimes: Regimes, nodes: np.ndarray, points: np.ndarray) -> dict[str, Any]:
+    """A boundary is x₁, y₁, x₂, y₂ and its stability. Of too many, the most stable are kept."""
     kept = np.argsort(-np.nan_to_num(regimes.stability), kind="stable")[:MOST_EDGES]
     first, second = regimes.boundaries[:, kept]
-    return _packed(np.column_stack([points[first], points[second], regimes.stability[kept]]))
-
-
-def _path(answers: Answers, trace: PathTrace | None, nodes: np.ndarray) -> dict[str, Any]:
-    """Sets of coefficients to map: the path's, and the model's own if it does not lie on it."""
-    forecaster, model = answers.forecaster, answers.regime_model
-    variables = forecaster.variables
-    names, coef = forecaster.state.coefficient_map(forecaster.network) or (
-        model.regressors.coefficient_names(variables),
-        as_array(model.coefficients()),
-    )
-    coef = coef[nodes].reshape(len(nodes), -1)
-    own = {"label": "Coefficients", "names": names, "lams": [], "selected": 0}
-    own["values"] = _packed(coef)
-    if trace is None or not trace.rows:
-        return {"sets": [own], "curve": None}
-
-    order = np.argsort([row[0] for row in trace.rows])
-    lams, train, validation = np.array(trace.rows)[order].T
-    frames = [trace.frames[index].reshape(len(nodes), -1) for index in order]
-    distance = np.abs(lams - answers.regime_recipe.headline_lam)
-    closest = frames[distance.argmin()]
-    on_path = closest.shape == coef.shape and np.allclose(closest, coef, rtol=1e-4, atol=1e-5)
-    selected = int(distance.argmin() if on_path else np.nan_to_num(validation, nan=np.inf).argmin())
-    room = min(max(PATH_VALUES // closest.size, 2), len(lams))
-    shown = np.union1d(np.linspace(0, len(lams) - 1, room).round().astype(int), [selected])
-    regressors = assumed_regressors(len(variables), model.lags, trace.frames[0].shape[-1])
-    path = {
-        "label": "Coefficients" if on_path else "Coefficients along the path of λ",
-        "names": names if on_path else regressors.coefficient_names(variables),
-        "lams": lams[shown].tolist(),
-        "selected": int(np.searchsorted(shown, selected)),
-        "values": _packed(np.stack([frames[index] for index in shown])),
+    boundaries = np.column_stack([points[first], points[second], regimes.stability[kept]])
+    return {
+        "labels": packed(regimes.labels[nodes]),
+        "shared": int((np.bincount(regimes.labels) > 1).sum()),
+        "boundaries": packed(boundaries),
     }
-    curve = {"lams": lams.tolist(), "train": _packed(train), "validation": _packed(validation)}
-    sets = [path] if on_path else [own, path]
-    return {"sets": sets, "curve": curve | {"selected": selected} if len(lams) > 1 else None}
 
 
 def _series(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:
     forecaster = answers.forecaster
-    history, room = forecaster.history, SERIES_VALUES // (len(nodes) * len(forecaster.variables))
+    history = forecaster.state.history
+    room = SERIES_VALUES // (len(nodes) * len(forecaster.variables))
     steps = min(answers.bands.shape[2], max(room // 6, 3))
     past = min(history.x.shape[1], max(room // 2, 4), max(4 * steps, 42))
     times = forecaster.network.timeline.times(history.stop - past, history.stop + steps)
     return {
-        "times": _labels(times),
+        "times": _time_labels(times),
         "past": past,
-        "history": _packed(history.x[nodes, -past:]),
-        "bands": _packed(answers.bands[:, nodes, :steps]),
+        "history": packed(history.x[nodes, -past:]),
+        "bands": packed(answers.bands[:, nodes, :steps]),
         "level": answers.level,
     }
 
 
-def _labels(times: pd.Index) -> list[str]:
+def _time_labels(times: pd.Index) -> list[str]:
     """Dates without a midnight that all share, and times of day without idle seconds."""
     labels = times.astype(str)
     if isinstance(times, pd.DatetimeIndex) and not (times.second + times.microsecond).any():
@@ -125,11 +118,6 @@ def _backtest(answers: Answers, nodes: np.ndarray) -> dict[str, Any]:
     dim, columns = len(answers.forecaster.variables), ("rmse", "persistence_rmse", "coverage")
     by_node, by_horizon = answers.backtest.by_node, answers.backtest.by_horizon
     return {
-        "byNode": {c: _packed(by_node[c].to_numpy().reshape(-1, dim)[nodes]) for c in columns},
-        "byHorizon": {c: _packed(by_horizon[c].to_numpy()) for c in columns},
+        "byNode": {c: packed(by_node[c].to_numpy().reshape(-1, dim)[nodes]) for c in columns},
+        "byHorizon": {c: packed(by_horizon[c].to_numpy()) for c in columns},
     }
-
-
-def _packed(values: np.ndarray) -> str:
-    with np.errstate(over="ignore"):
-        return base64.b64encode(np.ascontiguousarray(values, dtype="<f4").tobytes()).decode()

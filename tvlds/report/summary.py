@@ -2,74 +2,91 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from torch_geometric.data import Data
 
-from tvlds.design.timeaxis import describe_step, describe_time
+from tvlds.design.timeline import describe_step, describe_time
 from tvlds.errors import format_names
-from tvlds.forecasting.answers import STABLE, Answers
-from tvlds.forecasting.recipe import METHODS
+from tvlds.estimators.refitting import Penalised
+from tvlds.forecasting.answers import Answers
+from tvlds.forecasting.recursive.state import RecursiveState
+from tvlds.forecasting.regimes import STABLE, Regimes
 from tvlds.forecasting.stability import half_life
+from tvlds.forecasting.state import State
 from tvlds.graph.edges import as_array
+from tvlds.report.explanation import contribution_tables
+from tvlds.report.labels import node_labels
 from tvlds.report.layout import has_map
 
 LISTED_REGIMES = 8
 LISTED_BOUNDARIES = 8
 
 
-def summary(answers: Answers, data: Any) -> dict[str, Any]:
+def summary(answers: Answers, data: Data) -> dict[str, Any]:
+    """The values of the page's template."""
     forecaster, regimes = answers.forecaster, answers.regimes
-    state, x = forecaster.state, as_array(data.x)
-    coverage = answers.metrics().get("coverage_by_horizon", [None])[0]
+    state, labels = forecaster.state, node_labels(data, forecaster.node_ids)
     return {
         "nodes": state.graph.num_nodes,
-        "edges": state.graph.num_edges,
         "variables": forecaster.variables,
         "first": describe_time(data.times[0]),
         "last": describe_time(data.times[-1]),
         "length": len(data.times),
         "step": describe_step(data.times),
-        "gaps": bool(np.isnan(x).any()),
+        "gaps": bool(np.isnan(as_array(data.x)).any()),
         "method": state.method,
         "description": f"{state.describe().rstrip('.')}.",
-        "lam": answers.regime_recipe.headline_lam if "λ" in state.describe() else None,
-        "lags": getattr(state, "model", answers.regime_model).lags,
+        **_choices(state),
         "log": state.logarithmic,
         "has_map": has_map(forecaster.network.pos),
         "level": answers.level,
-        "coverage": coverage,
+        "coverage": answers.metrics().get("coverage_by_horizon", [None])[0],
         "origins": answers.backtest.origins if answers.backtest else 0,
         "half_life": float(np.median(half_life(answers.radius))),
         "unstable": int((answers.radius >= 1).sum()),
-        "regimes": regimes,
-        "regime_method": METHODS[answers.regime_recipe.penalty].lower(),
-        "regime_rows": _regime_rows(answers),
+        "contributions": contribution_tables(forecaster.contributions()),
         "stable": STABLE,
-        "stable_boundaries": int((regimes.stability >= STABLE).sum()),
-        "measured_boundaries": int(np.isfinite(regimes.stability).sum()),
-        "boundary_rows": _boundary_rows(answers),
+        "dynamics": _regimes(regimes, answers, labels),
+        "shapes": regimes.seasonal and _regimes(regimes.seasonal, answers, labels),
     }
 
 
-def _regime_rows(answers: Answers) -> list[dict[str, Any]]:
-    rows, names = [], answers.forecaster.node_ids
-    for regime in range(min(answers.regimes.count, LISTED_REGIMES)):
-        members = np.flatnonzero(answers.regimes.labels == regime)
+def _choices(state: State) -> dict[str, Any]:
+    """The main choice of the fit and the further ones, for the first tile."""
+    if not isinstance(state, RecursiveState):
+        choice, *further = state.describe().split("; ")
+        choice = choice[0].upper() + choice[1:]
+        return {"recursive": False, "has_lam": False, "choice": choice, "further_choices": further}
+    lags, estimator = state.model.lags, state.recipe.estimator
+    has_lam = isinstance(estimator, Penalised)
+    choice, *further = [estimator.describe()] * has_lam + [f"{lags} lag{'s' * (lags > 1)}"]
+    further += ["on logarithms"] * state.logarithmic
+    return {"recursive": True, "has_lam": has_lam, "choice": choice, "further_choices": further}
+
+
+def _regimes(regimes: Regimes, answers: Answers, labels: Sequence[str]) -> dict[str, Any]:
+    """The largest regimes and the most stable boundaries, of the dynamics or of the seasons."""
+    rows = []
+    for regime in range(min(regimes.count, LISTED_REGIMES)):
+        members = np.flatnonzero(regimes.labels == regime)
         radius = np.median(answers.radius[members])
         rows.append(
             {
                 "size": len(members),
-                "members": format_names([names[node] for node in members[:3]], len(members)),
+                "members": format_names([labels[node] for node in members[:3]], len(members)),
                 "radius": float(radius),
                 "half_life": float(half_life(radius)),
             }
         )
-    return rows
-
-
-def _boundary_rows(answers: Answers) -> list[dict[str, Any]]:
-    table: pd.DataFrame = answers.boundaries()
+    table = regimes.table(labels, answers.forecaster.variables)
     table = table.sort_values("stability", ascending=False, kind="stable")
-    return table.head(LISTED_BOUNDARIES).to_dict("records")
+    return {
+        "regimes": regimes,
+        "rows": rows,
+        "boundaries": table.head(LISTED_BOUNDARIES).to_dict("records"),
+        "stable": int(regimes.stable.sum()),
+        "measured": int(np.isfinite(regimes.stability).sum()),
+    }

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch_geometric.data import Data
 
+from tvlds.aliases import Array, Lam
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
 from tvlds.report.layout import layout, sample
@@ -21,12 +23,14 @@ class PathTrace:
     """Call `record` once per λ. Its memory does not grow with the network.
 
     Attributes:
+        lags: those of the fits, which name their coefficients; None takes them from the width
         nodes: the nodes that the report draws, ascending
         rows: (λ, training error, validation error) for each λ recorded
         frames: for each λ, [len(nodes), dim, features]
     """
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Data, lags: int | None = None) -> None:
+        self.lags = lags
         count, _, dim = data.x.shape
         self.nodes = np.arange(count)
         if count > node_limit(dim):
@@ -36,7 +40,7 @@ class PathTrace:
         self.rows: list[tuple[float, float, float]] = []
         self.frames: list[np.ndarray] = []
 
-    def record(self, lam: Any, coef: Any, train_error: float, validation_error: float) -> None:
+    def record(self, lam: Lam, coef: Array, train_error: float, validation_error: float) -> None:
         """Add a fit, with `coef` [nodes, dim, features]. A λ that comes again is replaced."""
         row = float(as_array(lam).max()), float(train_error), float(validation_error)
         kept = [index for index, other in enumerate(self.rows) if other[0] != row[0]]

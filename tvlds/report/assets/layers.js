@@ -19,15 +19,25 @@ function coefficientLayers(set, count) {
   }));
 }
 
-function nodeLayers(report) {
-  const count = report.names.length;
+function plainLayer(count, group, name, value) {
+  return { group, name, value, domain: () => widened(extent(range(count).map(value), 0.02), 0) };
+}
+
+// Each variable's forecast for the first and the last step ahead.
+function forecastLayers(report, bands) {
   const dim = report.variables.length;
-  const layer = (group, name, value) => ({
-    group,
-    name,
-    value,
-    domain: () => widened(extent(range(count).map(value), 0.02), 0),
-  });
+  const steps = report.times.length - report.past;
+  return report.variables.flatMap((name, variable) =>
+    [...new Set([0, steps - 1])].map((step) => {
+      const value = (node) => bands[(node * steps + step) * dim + variable];
+      return plainLayer(report.names.length, "Forecast", `${name}, ${report.times[report.past + step]}`, value);
+    }),
+  );
+}
+
+function nodeLayers(report) {
+  const dim = report.variables.length;
+  const layer = (...details) => plainLayer(report.names.length, ...details);
   const [radius, halfLife] = [report.radius, report.halfLife].map(unpack);
   const layers = [
     layer("Dynamics", "Spectral radius", (node) => radius[node]),

@@ -12,7 +12,7 @@ class NetworkMap {
     this.chosen = 0;
 
     const count = report.names.length;
-    const spans = [0, 1].map((axis) => extent(range(count).map((i) => this.points[2 * i + axis]))[1]);
+    const { spans } = report;
     const [wide, tall] = spans.map((span) => span + (report.square ?? 0));
     const margin = report.squeeze ? 84 : 50;
     this.middle = spans.map((span) => span / 2);
@@ -22,20 +22,28 @@ class NetworkMap {
     this.radius = Math.min(8, Math.max(2, 0.36 * this.scale * Math.sqrt((wide * tall) / count) || 8));
 
     this.nodes = report.names.map((name, node) => {
-      const shape = svg(report.square ? "rect" : "circle", { class: "node" }, svg("title", {}, name));
+      const outline = report.areas?.[node];
+      const kind = outline ? "path" : report.square ? "rect" : "circle";
+      const shape = svg(kind, { class: "node", ...(outline && { d: outline }) }, svg("title", {}, name));
       shape.addEventListener("click", () => onPick(node));
       return shape;
     });
+    // Outlines are whole numbers on a grid of their own, and are moved by a transform.
+    this.land = svg("path", { class: "land", d: report.land });
+    this.areas = svg("g", {}, this.nodes.filter((shape) => shape.tagName === "path"));
+    this.outline = svg("path", { class: "ring" });
     this.graticule = svg("g");
     [this.links, this.weak, this.firm] = ["edges", "weak", "firm"].map((kind) =>
       svg("path", { class: kind }),
     );
     this.ring = svg("circle", { class: "ring" });
     const lines = [this.links, this.weak, this.firm];
-    const layers = report.square ? [...this.nodes, ...lines] : [...lines, ...this.nodes];
+    const dots = this.nodes.filter((shape) => shape.tagName !== "path");
+    const layers = report.square ? [...dots, ...lines] : [this.areas, ...lines, ...dots];
     const viewBox = `0 0 ${NetworkMap.width} ${this.height}`;
     const picture = svg("svg", { viewBox, role: "img", "aria-label": "Map of the nodes" });
-    fill(picture, {}, [this.graticule, layers, this.ring]);
+    picture.classList.toggle("sea", report.land !== "");
+    fill(picture, {}, [this.land, this.graticule, layers, this.outline, this.ring]);
     const buttons = [this.zoomButton("+", "Zoom in on the chosen node", 2), this.zoomButton("−", "Zoom out", 0.5)];
     host.append(picture, html("div", { class: "zoom" }, buttons));
     this.place();
@@ -63,7 +71,11 @@ class NetworkMap {
   place() {
     this.centre = this.zoom > 1 ? this.at(this.chosen) : this.middle;
     const side = this.report.square * this.scale * this.zoom;
+    const unit = this.report.unit * this.scale * this.zoom;
+    const transform = `translate(${this.project([0, 0])}) scale(${unit},${-unit})`;
+    for (const layer of [this.land, this.areas, this.outline]) fill(layer, { transform }, []);
     this.nodes.forEach((shape, node) => {
+      if (shape.tagName === "path") return;
       const [x, y] = this.project(this.at(node));
       const square = { x: x - side / 2, y: y - side / 2, width: side + 0.5, height: side + 0.5 };
       const disc = { cx: x, cy: y, r: this.radius, "stroke-width": this.radius / 7 };
@@ -127,6 +139,10 @@ class NetworkMap {
     this.chosen = node;
     const [cx, cy] = this.project(this.at(node));
     if (this.zoom > 1 && !(cx > 0 && cx < NetworkMap.width && cy > 0 && cy < this.height)) this.place();
-    else fill(this.ring, { cx, cy, r: this.radius + 3.5 }, []);
+    else {
+      const d = this.report.areas?.[node] ?? "";
+      fill(this.outline, { d }, []);
+      fill(this.ring, { cx, cy, r: d ? 0 : this.radius + 3.5 }, []);
+    }
   }
 }

@@ -4,26 +4,38 @@ const report = JSON.parse(byId("payload").textContent);
 const count = report.names.length;
 const dim = report.variables.length;
 const [regime, radius, halfLife, transitions, past, bands] = [
-  report.regime, report.radius, report.halfLife, report.transitions, report.history, report.bands,
+  report.regimes.labels, report.radius, report.halfLife, report.transitions, report.history, report.bands,
 ].map(unpack);
 const unpackAll = (table) =>
   table && Object.fromEntries(Object.entries(table).map(([name, values]) => [name, unpack(values)]));
 const [byNode, byHorizon] = [report.byNode, report.byHorizon].map(unpackAll);
 
 const sets = report.sets.map((set) => coefficientLayers(set, count));
-const layers = [...sets.flat(), ...nodeLayers(report)];
+const forecasts = forecastLayers(report, bands);
+const layers = [...sets.flat(), ...forecasts, ...nodeLayers(report)];
 const path = report.sets.find((set) => set.lams.length);
 const [layerMenu, slider, picker, variableMenu] = ["layer", "lam", "picker", "variable"].map(byId);
 
 const map = new NetworkMap(byId("map"), report, { onPick: showNode });
-const regimeMap = new NetworkMap(byId("regime-map"), report, {
-  boundaries: unpack(report.boundaries),
-  onPick(node) {
-    showNode(node);
-    byId("node").scrollIntoView({ behavior: "smooth", block: "nearest" });
-  },
-});
+const regimeMaps = [drawRegimes(byId("regime-map"), report.regimes, "regime")];
+if (byId("seasonal-regimes")) regimeMaps.push(drawRegimes(byId("seasonal-regime-map"), report.seasonalRegimes, "group"));
 const markLam = report.curve ? drawCurve() : () => {};
+
+function drawRegimes(host, { labels, shared, boundaries }, noun) {
+  const drawn = new NetworkMap(host, report, {
+    boundaries: unpack(boundaries),
+    onPick(node) {
+      showNode(node);
+      byId("node").scrollIntoView({ behavior: "smooth", block: "nearest" });
+    },
+  });
+  const label = unpack(labels);
+  drawn.paint((node) => {
+    const coloured = label[node] < Math.min(shared, 8);
+    return [coloured ? `var(--regime-${label[node]})` : "var(--small)", `${noun} ${label[node] + 1}`];
+  });
+  return drawn;
+}
 
 function showLayer() {
   const layer = layers[layerMenu.value];
@@ -64,14 +76,17 @@ function showNode(node) {
   const variable = +variableMenu.value;
   picker.value = node;
   map.choose(node);
-  regimeMap.choose(node);
+  for (const each of regimeMaps) each.choose(node);
   byId("node-name").textContent = report.names[node];
   const facts = [
     ["Regime", String(regime[node] + 1)],
     ["Spectral radius", radius[node].toFixed(3)],
     ["Half-life", radius[node] < 1 ? `${number(halfLife[node], 2)} steps` : "unstable"],
   ];
-  if (!transitions[node]) facts.push(["Coefficients", "from neighbours"]);
+  if (byId("seasonal-regimes")) {
+    facts.splice(1, 0, ["Seasonal group", String(unpack(report.seasonalRegimes.labels)[node] + 1)]);
+  }
+  if (!transitions[node]) facts.push(["Own data to fit on", "none"]);
   else if (byNode) {
     facts.push(["Backtest RMSE", number(byNode.rmse[node * dim + variable])]);
     facts.push(["Coverage", percent(byNode.coverage[node * dim + variable])]);
@@ -79,6 +94,7 @@ function showNode(node) {
   const fact = ([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
   byId("node-facts").replaceChildren(...facts.map(fact));
   drawForecast(node, variable);
+  if (report.seasons.length) drawSeason(node, variable);
 }
 
 function drawForecast(node, variable) {
@@ -148,34 +164,6 @@ function drawCurve() {
   return (lam) => fill(cursor, { x1: chart.x(place(lam)), x2: chart.x(place(lam)) }, []);
 }
 
-function drawBacktest() {
-  const variable = +byId("backtest-variable").value;
-  const x = range(byHorizon.rmse.length / dim).map((step) => step + 1);
-  const column = (name) => x.map((horizon) => byHorizon[name][(horizon - 1) * dim + variable]);
-  const horizons = new Set([1, ...ticks(1, x.length, 7, 1).values.filter((h) => h > 1 + x.length / 10)]);
-  const xTicks = [...horizons].map((horizon) => [horizon, horizon > 1 ? String(horizon) : "1 step"]);
-  const [rmse, naive, coverage] = ["rmse", "persistence_rmse", "coverage"].map(column);
-  lineChart(byId("horizon-error"), {
-    title: "Error by horizon",
-    height: 200,
-    lines: [
-      { x, y: rmse, kind: "main", label: "the model" },
-      { x, y: naive, kind: "second", label: "persistence" },
-    ],
-    yRange: [0, extent([...rmse, ...naive])[1]],
-    xTicks,
-  });
-  lineChart(byId("horizon-coverage"), {
-    title: "Coverage by horizon",
-    height: 200,
-    lines: [{ x, y: coverage, kind: "main", label: `${percent(report.level)} intervals` }],
-    level: report.level,
-    yRange: extent([...coverage, report.level - 0.1, Math.min(report.level + 0.1, 1)]),
-    yFormat: percent,
-    xTicks,
-  });
-}
-
 function offer(menu, names, onChange) {
   fill(menu, {}, names.map((name, value) => html("option", { value }, name)));
   menu.hidden = names.length < 2;
@@ -195,7 +183,7 @@ for (const label of new Set(layers.map((layer) => layer.group))) {
   );
   layerMenu.append(html("optgroup", { label }, options));
 }
-layerMenu.value = layers.indexOf(liveliest(sets[0], count));
+layerMenu.value = layers.indexOf(report.recursive ? liveliest(sets[0], count) : forecasts[0]);
 layerMenu.addEventListener("change", showLayer);
 if (path) {
   slider.max = path.lams.length - 1;
@@ -205,13 +193,11 @@ if (path) {
 }
 offer(picker, report.names, () => showNode(+picker.value));
 offer(variableMenu, report.variables, () => showNode(+picker.value));
+offer(byId("season") ?? html("select"), report.seasons.map((season) => season.name), () => showNode(+picker.value));
+if (report.horizons) drawHorizons();
 if (byHorizon) {
   offer(byId("backtest-variable"), report.variables, drawBacktest);
   drawBacktest();
 }
-regimeMap.paint((node) => {
-  const coloured = regime[node] < Math.min(report.sharedRegimes, 8);
-  return [coloured ? `var(--regime-${regime[node]})` : "var(--small)", `regime ${regime[node] + 1}`];
-});
 showLayer();
 showNode(fullestNode());
