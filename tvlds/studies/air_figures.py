@@ -1,6 +1,7 @@
 """The air-quality study's box plots, curves, maps and tables, from its results table alone."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -125,7 +126,7 @@ def _horizons(errors: pd.DataFrame, title: str) -> Figure:
     """Medians, since one unstable fit can ruin a mean some days ahead."""
     figure = Figure(figsize=(6.5, 4), layout="constrained")
     panel = figure.subplots()
-    for (method, part), marker in zip(errors.groupby("method", sort=False), "osDv^xP", strict=False):
+    for (method, part), marker in zip(errors.groupby("method", sort=False), cycle("osDv^xP")):
         curve = part.groupby("horizon")["value"].median()
         panel.plot(
             curve,
