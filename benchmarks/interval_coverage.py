@@ -2,7 +2,7 @@
 
     python benchmarks/interval_coverage.py $DATA
 
-The protocol is a default run's: the tuned estimator, intervals from the validation period, and a
+The protocol is that of model=tune: the tuned estimator, intervals from the validation period, and a
 rolling-origin backtest over the test period. Prints Markdown tables.
 """
 
@@ -22,12 +22,12 @@ HORIZONS = 1, 2, 3, 7, 12, 24
 LEVELS = 0.5, 0.8, 0.9, 0.95, 0.99
 
 
-def train(data, log=False, model="auto"):
+def train(data, log=False, model="tune"):
     """A forecaster that has seen nothing of the test period, and that period's first time."""
     splits = chronological_splits(data.x)
     transform = Transform.fit(window(data.x, splits.train, 1), log=log)
     x = transform(data.x)
-    if model == "auto":
+    if model == "tune":
         fitted = slice(splits.train.start, splits.val.stop)
         fit = tvlds.tune(window(x, fitted, 1), data.edge_index)
         recipe = Recipe(fit.lam, "tuned", fit.settings)

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +18,7 @@ def forecaster():
     return fitted(until(DATA, 80), 50, slice(50, 80))
 
 
+@cache
 def forecasts_one_by_one(forecaster, origins, steps):
     axes = {"node": DATA.node_ids, "time": DATA.times, "variable": DATA.variables}
     index = pd.MultiIndex.from_product(axes.values(), names=axes)

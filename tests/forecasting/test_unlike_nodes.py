@@ -64,7 +64,7 @@ def test_a_late_starter_keeps_its_level_and_spoils_neither_intervals_nor_updates
 
 
 def test_a_backtest_knows_a_late_starters_level_only_from_its_past(late):
-    forecasts = fitted(late, 120).backtest(late, late.times[168], every=2).forecasts
+    forecasts = fitted(late, 120).backtest(late, late.times[166], every=4).forecasts
     for origin in (170, 174, 190):
         then = fitted(until(late, origin), 120)
         with pytest.warns() if origin == 170 else nullcontext():

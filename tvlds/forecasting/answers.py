@@ -21,7 +21,6 @@ from tvlds.forecasting.forecaster import Forecaster
 from tvlds.forecasting.intervals import interval_levels
 from tvlds.forecasting.observations import Observations
 from tvlds.forecasting.recipe import Recipe
-from tvlds.forecasting.regimes import STABLE as STABLE
 from tvlds.forecasting.regimes import TOLERANCE, Regimes, estimate_regimes
 from tvlds.forecasting.running import align, forecast_bands
 from tvlds.forecasting.stability import half_life
@@ -62,10 +61,6 @@ class Answers:
     def regime_recipe(self) -> Recipe:
         """The recipe in `regimes_from`, or else the forecaster's."""
         return self.regimes_from[1] if self.regimes_from else self.forecaster.recipe
-
-    @property
-    def regime_model(self) -> GraphLDS:
-        return self.regimes_from[0] if self.regimes_from else self.forecaster.model
 
     def forecast(self) -> pd.DataFrame:
         """One row per node, time and variable, as from `Forecaster.predict`."""
