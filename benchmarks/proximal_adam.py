@@ -1,9 +1,15 @@
-"""The proximal optimizers against Adam on the penalised loss: time to an objective, fused edges.
+"""The proximal optimizers against torch's: the cost of a step, and the time to an objective.
 
-python benchmarks/proximal_adam.py [--nodes 400]
+python benchmarks/proximal_adam.py [step] [objective]
 
-Both Adams get the same grid of learning rates and decays, and for each accuracy the best setting
-counts. Times are CPU time on one thread, without the evaluation of the objective.
+step: a training step of Linear, GraphLDS, Linear on 24 time steps, against AdamW's. The two take
+turns, from the same initial weights, and the mean is over all steps but the first. Either every
+step sees the same window, or each draws a new one.
+
+objective: both Adams get the same grid of learning rates and decays, and for each accuracy the
+best setting counts. The evaluation of the objective is not timed.
+
+Times are CPU time on one thread.
 """
 
 import os
@@ -24,6 +30,9 @@ from tvlds.design.moments import series_moments
 GAPS = (1e-2, 1e-3, 1e-4, 1e-6)  # of the objective, relative to the exact fit's
 GRID = list(itertools.product((0.2, 0.05, 0.01), (0.95, 0.98, 0.995)))  # lr, and decay per step
 MAX_STEPS = 3000
+# Nodes, d, and values of λ that span the range from hardly any fused edges to all.
+NETWORKS = ((500, 8, (1e-6, 1e-5, 3e-5, 1e-4, 1e-3)), (8000, 4, (1e-7, 1e-6, 1e-5, 1e-3)))
+WINDOW = 24
 
 
 def fused(model):
@@ -87,7 +96,44 @@ def compare(nodes):
     )
 
 
+def step_times(data, dim, lam, steps, shuffled):
+    """Seconds per step of AdamW and of ProximalAdam, and the share of edges that end fused."""
+    runs, x = [], data.x.float()
+    for proximal in (False, True):
+        torch.manual_seed(0)
+        layer = tvlds.GraphLDS(len(x), dim, data.edge_index)
+        model = torch.nn.Sequential(torch.nn.Linear(2, dim), layer, torch.nn.Linear(dim, 2))
+        kind = partial(tvlds.ProximalAdam, lam=lam) if proximal else torch.optim.AdamW
+        runs.append((model, kind(model.parameters(), lr=0.01), []))
+    for first in (shuffled * torch.randint(x.shape[1] - WINDOW, (steps,))).tolist():
+        window = x[:, first : first + WINDOW].contiguous()
+        for model, optimizer, times in runs:
+            start = time.process_time()
+            optimizer.zero_grad()
+            (model(window[:, :-1]) - window[:, 1:]).square().mean().backward()
+            optimizer.step()
+            times.append(time.process_time() - start)
+    share = fused(layer) / (layer.graph.num_edges * dim**2)
+    return *(sum(times[1:]) / (steps - 1) for _, _, times in runs), share
+
+
+def compare_steps(steps):
+    print("| Nodes | d | λ | Window | Fused | AdamW | ProximalAdam | Ratio |")
+    for nodes, dim, lams in NETWORKS:
+        data = tvlds.simulate("knn", nodes, 10 * WINDOW)
+        for shuffled, lam in itertools.product((False, True), lams):
+            plain, own, share = step_times(data, dim, lam, steps, shuffled)
+            setting = f"| {nodes} | {dim} | {lam:g} | {'new' if shuffled else 'same'} | {share:.0%}"
+            print(f"{setting} | {1e3 * plain:.1f} ms | {1e3 * own:.1f} ms | {own / plain:.2f} |")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--nodes", type=int, default=400)
-    compare(parser.parse_args().nodes)
+    parser.add_argument("parts", nargs="*", default=["step", "objective"])
+    parser.add_argument("--steps", type=int, default=100, help="to time, in the part 'step'")
+    parser.add_argument("--nodes", type=int, default=400, help="in the part 'objective'")
+    options = parser.parse_args()
+    if "step" in options.parts:
+        compare_steps(options.steps)
+    if "objective" in options.parts:
+        compare(options.nodes)

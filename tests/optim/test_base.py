@@ -164,3 +164,58 @@ def test_a_refused_step_changes_nothing(kind):
 def test_bad_arguments(kind, model, options, message):
     with pytest.raises(InputError, match=message):
         kind(model, **options)
+
+
+def counterpart(kind):
+    """The optimizer of torch.optim whose steps `kind` takes, and options that both have."""
+    if kind is ProximalAdam:
+        return torch.optim.AdamW, {"weight_decay": 0.1, "amsgrad": True, "maximize": True}
+    return torch.optim.SGD, {"weight_decay": 0.1, "momentum": 0.8, "maximize": True}
+
+
+def test_a_groups_options_are_followed_as_in_torch(kind):
+    plain, options = counterpart(kind)
+    own, other = Forecaster(), Forecaster()
+    train(kind([{"params": own, **options}], 0.0, lr=0.02), lambda: -own.loss(X), 4)
+    train(plain(other.parameters(), lr=0.02, **options), lambda: -other.loss(X), 4)
+    assert_close(own.state_dict(), other.state_dict())
+
+
+def test_a_group_with_another_optimizers_option_is_refused(kind):
+    option = "momentum" if kind is ProximalAdam else "amsgrad"
+    with pytest.raises(InputError, match=f"sets {option}"):
+        kind([{"params": layer(), option: True}], 0.1)
+
+
+@pytest.mark.parametrize("lam", [0.0, 0.05])
+def test_a_run_of_torchs_optimizer_is_continued(kind, lam):
+    (plain, options), first = counterpart(kind), Forecaster()
+    begun = plain(first.parameters(), lr=0.02, **options)
+    train(begun, lambda: -first.loss(X), 3)
+    second = copy.deepcopy(first)
+    resumed = kind(second, lam)
+    resumed.load_state_dict(copy.deepcopy(begun.state_dict()))
+    train(begun, lambda: -first.loss(X), 3)
+    train(resumed, lambda: -second.loss(X), 3)
+    if lam:
+        assert fused(second.direct.A).any() and not fused(first.direct.A).any()
+    else:
+        assert_close(second.state_dict(), first.state_dict())
+
+
+def test_the_flows_of_a_half_precision_model_are_loaded_in_full(kind):
+    model = layer().bfloat16()
+    optimizer, resumed = kind(model, 0.1, lr=0.05), kind(model, 0.1)
+    train(optimizer, lambda: model.loss(X.bfloat16()), 2)
+    resumed.load_state_dict(optimizer.state_dict())
+    assert resumed.state[model.A]["flow"].equal(optimizer.state[model.A]["flow"])
+
+
+def test_a_compiled_step_is_the_same_step(kind):
+    models = layer(), layer()
+    eager, compiled = (kind(model, 0.1, lr=0.05) for model in models)
+    for model in models:
+        model.loss(X).backward()
+    eager.step()
+    torch.compile(compiled.step, backend="eager")()
+    assert_identical(*models)

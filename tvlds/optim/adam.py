@@ -96,13 +96,15 @@ class ProximalAdam(ProximalOptimizer):
                 "weights as AdamW does. Set it to True, or weight_decay to 0."
             )
 
-    def _update(self, moving: list[Tie]) -> None:
-        tied = {tie.parameter for tie in self.ties()}
+    def _check_gradients(self, ties: list[Tie]) -> None:
+        tied = {tie.parameter for tie in ties}
         others = (each for group in self.param_groups for each in group["params"])
         if any(
             each not in tied and each.grad is not None and each.grad.is_sparse for each in others
         ):
             raise InputError("A gradient is sparse. Give that parameter to torch.optim.SparseAdam.")
+
+    def _update(self, moving: list[Tie]) -> None:
         starts = [tie.parameter.clone() for tie in moving]
         for group in self.param_groups:
             self._adam_step(group)
@@ -119,11 +121,12 @@ class ProximalAdam(ProximalOptimizer):
             [state["exp_avg_sq"] for state in states],
             [state["max_exp_avg_sq"] for state in states] if group["amsgrad"] else [],
             [state["step"] for state in states],
+            foreach=True,
             has_complex=any(each.is_complex() for each in parameters),
             amsgrad=group["amsgrad"],
-            beta1=group["betas"][0],
-            beta2=group["betas"][1],
-            lr=group["lr"],
+            beta1=float(group["betas"][0]),
+            beta2=float(group["betas"][1]),
+            lr=float(group["lr"]),
             weight_decay=group["weight_decay"],
             eps=group["eps"],
             maximize=group["maximize"],
@@ -142,4 +145,5 @@ class ProximalAdam(ProximalOptimizer):
         group, state = tie.group, self.state[tie.parameter]
         second_moment = state["max_exp_avg_sq" if group["amsgrad"] else "exp_avg_sq"]
         correction = 1 - group["betas"][1] ** float(state["step"])
-        return ((precise(second_moment) / correction).sqrt() + group["eps"]) / float(group["lr"])
+        lr, root = float(group["lr"]), precise(second_moment).sqrt()
+        return root.div_(correction**0.5 * lr).add_(group["eps"] / lr)

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from tvlds.arguments import check_finite, check_radius
 from tvlds.errors import InputError
+from tvlds.graph.edges import as_array
 from tvlds.model import GraphLDS, layers_of
 from tvlds.optim.ties import (
     Group,
@@ -20,6 +21,7 @@ from tvlds.optim.ties import (
     tensors_of,
     ties_of,
 )
+from tvlds.solver.mending import diagonal_prox
 from tvlds.solver.tensor import Method, precise
 
 Parameters = nn.Module | Iterable[nn.Module | Tensor | tuple[str, Tensor] | Group]
@@ -91,7 +93,13 @@ class ProximalOptimizer(torch.optim.Optimizer):
                 loaded = saved[position] | {"params": group["params"]}
                 self._checked_ties(position, loaded, self._layers)
         super().load_state_dict(state_dict | {"param_groups": saved})
+        # torch has rounded the flows to each parameter's dtype, and may share their memory.
+        for stored, group in zip(saved, self.param_groups, strict=True):
+            for key, parameter in zip(stored["params"], group["params"], strict=True):
+                if "flow" in state_dict["state"].get(key, ()):
+                    self.state[parameter]["flow"] = state_dict["state"][key]["flow"].clone()
 
+    @torch.compiler.disable
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         """Take one step, after calling `closure`, if given. Returns what the closure returned.
@@ -104,7 +112,8 @@ class ProximalOptimizer(torch.optim.Optimizer):
         if closure is not None:
             with torch.enable_grad():
                 loss = closure()
-        moving = [tie for tie in self.ties() if tie.parameter.grad is not None and tie.group["lr"]]
+        ties = self.ties()
+        moving = [tie for tie in ties if tie.parameter.grad is not None and tie.group["lr"]]
         for tie in moving:
             check_finite(
                 gradient_of(tie.parameter),
@@ -112,6 +121,7 @@ class ProximalOptimizer(torch.optim.Optimizer):
                 "Lower the learning rate, and leave missing targets out of the loss.",
             )
         self.kkt = 0.0
+        self._check_gradients(ties)
         self._update(moving)
         for tie in moving:
             if tie.layer and tie.parameter is tie.layer.A and tie.group["max_radius"] is not None:
@@ -146,6 +156,9 @@ class ProximalOptimizer(torch.optim.Optimizer):
             "embedding.weight or layer.A."
         )
 
+    def _check_gradients(self, ties: list[Tie]) -> None:
+        """Refuse gradients that this optimizer cannot use, before anything has changed."""
+
     def _update(self, moving: list[Tie]) -> None:
         raise NotImplementedError
 
@@ -170,17 +183,33 @@ class ProximalOptimizer(torch.optim.Optimizer):
     def _diagonal_step(self, tie: Tie, metric: Tensor, start: Tensor) -> None:
         """Move the parameter from y to argmin Σ metric (a − y)² / 2 + λ TV(a), entry by entry.
 
-        `start` is the parameter before this step, whose groups are a guess at the new ones.
+        The tensor solver begins at `start`, the parameter before this step. The compiled one
+        begins at the last step's flows, which are therefore a part of the state.
         """
-        parameter, nodes = tie.parameter, tie.graph.num_nodes
-        target = precise(parameter)
-        cross = (metric * target).reshape(nodes, -1, 1)
-        gram = metric.expand_as(target).reshape(nodes, -1).T[..., None, None]
-        lam = tie.lam.to(cross).reshape(-1, 1)
-        start = precise(start).reshape(cross.shape)
-        coef, kkt = self._method.minimise(gram, cross, tie.graph, lam, start)
+        parameter, graph = tie.parameter, tie.graph
+        if not (graph.num_edges and tie.lam.any()):
+            return
+        y = precise(parameter).reshape(graph.num_nodes, -1)
+        mass = metric.to(y).expand_as(parameter).reshape(y.shape)
+        lam = tie.lam.to(y).flatten()
+        if self._method.on_device(y):
+            gram, cross = mass.T[..., None, None], (mass * y)[..., None]
+            start = precise(start).reshape(cross.shape)
+            coef, kkt = self._method.minimise(gram, cross, graph, lam[:, None], start)
+        else:
+            flows = self._flows(parameter, (len(lam), graph.num_edges))
+            problem = as_array(mass), as_array(y), graph, as_array(lam), flows.numpy()
+            solution = diagonal_prox(*problem, **self._method.limits).check()
+            coef, kkt = torch.from_numpy(solution.coef), solution.kkt
         self.kkt = max(self.kkt, kkt)
         parameter.copy_(coef.reshape(parameter.shape))
+
+    def _flows(self, parameter: Tensor, shape: tuple[int, int]) -> Tensor:
+        state = self.state[parameter]
+        if "flow" not in state or state["flow"].shape != shape:
+            state["flow"] = torch.zeros(shape, dtype=torch.float32, device="cpu")
+        state["flow"] = state["flow"].to("cpu", torch.float32).contiguous()
+        return state["flow"]
 
 
 def gradient_of(parameter: Tensor) -> Tensor:

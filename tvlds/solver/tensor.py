@@ -41,6 +41,10 @@ class Method:
         given = {"tol": self.tol, "max_iter": self.max_iter}
         return {name: limit for name, limit in given.items() if limit is not None}
 
+    def on_device(self, tensor: Tensor) -> bool:
+        """Whether the tensor solver is tried first, for a problem on the device of `tensor`."""
+        return self.backend == "tensor" or (self.backend == "auto" and not tensor.is_cpu)
+
     def minimise(
         self,
         gram: Tensor | None,
@@ -59,7 +63,7 @@ class Method:
             cross, start: [nodes, rows, features]
             lam: [rows, features]
         """
-        if self.backend == "tensor" or (self.backend == "auto" and not cross.is_cpu):
+        if self.on_device(cross):
             metric = cross.new_ones(len(cross), 1, 1) if gram is None else gram
             try:
                 return primal_dual(metric, cross, graph, lam, start, **self.limits)
