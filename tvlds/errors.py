@@ -2,8 +2,12 @@
 
 import inspect
 import os
+import re
 import warnings
 from collections.abc import Sequence
+
+# Characters in a user's names that a terminal would act on.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class InputError(ValueError):
@@ -29,4 +33,5 @@ def warn(message: str) -> None:
 def format_names(names: Sequence[str], total: int | None = None) -> str:
     """The first five of `names` and the number of the others, out of `total` if that is given."""
     more = (len(names) if total is None else total) - min(len(names), 5)
-    return ", ".join(names[:5]) + (f" and {more:,} more" if more else "")
+    shown = _CONTROL.sub(lambda match: repr(match[0])[1:-1], ", ".join(names[:5]))
+    return shown + (f" and {more:,} more" if more else "")

@@ -1,5 +1,7 @@
 """Fresh data and known inputs on a model's axes, whatever the kind of model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,6 +94,19 @@ def test_future_inputs_come_with_the_data_or_in_their_own_table(with_inputs):
 def test_inputs_without_nodes_hold_for_all(with_inputs):
     known = future_inputs(with_inputs, None, pd.DataFrame({"date": DAYS[30:32], "promo": [7, 8]}))
     assert known[1].tolist() == [[7, 8, 32], [7, 8, 65], [7, 8, 98]]
+
+
+def test_a_table_of_inputs_is_spelled_as_the_training_data(with_inputs):
+    network = replace(with_inputs.network, reading={"dayfirst": True, "layout": "long"})
+    table = pd.DataFrame({"date": ["01/02/2022"], "promo": [7]})
+    known = future_inputs(Forecaster(network, with_inputs.state), None, table)[1]
+    assert known[0].tolist() == [30, 7, 32]
+
+
+def test_control_characters_in_a_name_are_shown_as_text(with_inputs):
+    fresh = PROMOTED.replace({"shop": {"a": "a\x1b[2J"}})
+    with pytest.warns(UserWarning, match=r"Left out a\\x1b\[2J"):
+        align(with_inputs.network, with_inputs.state, fresh)
 
 
 def test_a_variable_that_runs_past_the_others_is_noted():

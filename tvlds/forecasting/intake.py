@@ -93,7 +93,10 @@ def read_inputs(table: Source, network: Network, history: Observations) -> Obser
         raise InputError("inputs were given, but the model was fitted without any. Leave them out.")
     if isinstance(table, np.ndarray | Tensor | Mapping):
         raise InputError("inputs must be a table with times and a column for each input.")
-    alone = replace(network, variables=list(network.inputs), inputs=(), reading=None)
+    from tvlds.reading.fresh import SPELLING  # PyG takes seconds to import
+
+    reading = {k: v for k, v in (network.reading or {}).items() if k in (*SPELLING, "timezone")}
+    alone = replace(network, variables=list(network.inputs), inputs=(), reading=reading)
     data = read_fresh(table, alone, history)
     columns = _columns(list(data.variables), list(network.inputs))
     nameless = (getattr(data, "reading", None) or {}).get("layout") == "per_station"
