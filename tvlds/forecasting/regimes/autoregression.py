@@ -9,6 +9,7 @@ import numpy as np
 from tvlds.forecasting.regimes.nuisance import MEMORY, Nuisance
 
 OUTLIER, SHIFT = 3.75, 4.3  # in standard deviations
+LEAP = 4.5  # times the upper quartile of the changes from step to step
 PASSES = 4  # each may find one more level shift
 FEWEST_FREEDOM = 6
 ROUNDING = 1e-7  # of a standardised series
@@ -84,7 +85,11 @@ def autoregress(x: np.ndarray, inputs: np.ndarray, lags: int, nuisance: Nuisance
     )
     complete = ~(np.isnan(states).any(1) | np.isnan(known).any(1))
     states, known = (np.where(complete[:, None], each, 0) for each in (states, known))
-    fit, residuals = regress(states[:, :dim], states[:, dim:], known, complete, nuisance)
+    # Least squares would bend to a huge spike and hide it, so the first fit avoids all leaps.
+    changes = np.abs(states[:, dim:] - states[:, :-dim])
+    leap = np.maximum(LEAP * _quantile(changes, complete, 0.75), _quantile(changes, complete, 0.9))
+    mask = complete & (changes <= leap).all(1)
+    fit, residuals = regress(states[:, :dim], states[:, dim:], known, mask, nuisance)
     active, shifts = np.arange(nodes), np.full((nodes, PASSES - 1), steps)
     for done in range(1, PASSES):
         kept = fit.mask[active, None]
@@ -94,6 +99,8 @@ def autoregress(x: np.ndarray, inputs: np.ndarray, lags: int, nuisance: Nuisance
                 1.25 * (size * kept).sum(-1, keepdims=True) / kept.sum(-1, keepdims=True).clip(1)
             )
             kept = kept & (size <= OUTLIER * scale)
+        # Where large residuals are the rule, as in sparse counts, they are no outliers.
+        scale = np.maximum(scale, _quantile(size, complete[active], 0.9) / OUTLIER)
         z = residuals * complete[active, None] / np.maximum(scale, ROUNDING)
         shifts[active, done - 1] = _level_shift(z, kept, nuisance)
         wild = (np.abs(z) > OUTLIER).any(1) | (shifts[active, :, None] == np.arange(steps)).any(1)
@@ -114,26 +121,43 @@ def autoregress(x: np.ndarray, inputs: np.ndarray, lags: int, nuisance: Nuisance
     return fit
 
 
-def unbiased(fit: Regression, nuisance: Nuisance) -> np.ndarray:
+def unbiased(fit: Regression, nuisance: Nuisance) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients, corrected to first order for the fit of the nuisance terms (Nickell).
 
     Without it, a node with a short record would seem to have a short memory.
+
+    Returns:
+        The coefficients, and the factor by which each node's standard errors grow.
     """
     nodes, dim, features = fit.coef.shape
     leakage, lags = nuisance.leakage(fit.mask, fit.trend_rank), features // dim
     noise = fit.residuals @ fit.residuals.mT / fit.freedom.clip(min=1)[:, None, None]
     inverse, coef = np.linalg.inv(fit.gram + 1e-9 * np.eye(features)), fit.coef
+    sizes = []
     for _ in range(2):
         # The covariance of a shock with the regressors of each later transition.
         response, score = np.zeros((nodes, features, dim)), np.zeros((nodes, features, dim))
         response[:, :dim] = noise
-        largest = 2 * lags * np.abs(noise).max((1, 2), keepdims=True)
+        largest = lags * np.abs(noise).max((1, 2), keepdims=True)
         for weight in leakage.T[:MEMORY]:
             score += weight[:, None, None] * response
             newest = (coef @ response).clip(-largest, largest)
             response = np.concatenate([newest, response[:, :-dim]], axis=1)
         coef = fit.coef + (inverse @ score).mT
-    return coef
+        sizes.append(np.linalg.norm(coef - fit.coef, axis=(1, 2)))
+    # The correction grows with the estimate. Its slope is taken from all nodes, since weights
+    # that depend on a node's own estimate would bias their mean.
+    share = fit.trend_rank / (fit.freedom + fit.trend_rank).clip(min=1)
+    known = np.isfinite(fit.variance).any(1) & (sizes[0] > 0)
+    slopes = (sizes[1][known] / sizes[0][known] - 1) / share[known]
+    return coef, 1 + share * max(1, 1.3 * np.median(slopes) if known.any() else 0)
+
+
+def _quantile(values: np.ndarray, mask: np.ndarray, level: float) -> np.ndarray:
+    """Of `values`, [nodes, k, time], which are not negative, at the steps in `mask`."""
+    ordered = np.sort((values * mask[:, None]).astype(np.float32))
+    place = mask.shape[1] - 1 - ((1 - level) * mask.sum(1)).astype(int)
+    return np.take_along_axis(ordered, place[:, None, None], axis=-1) * (1 + 1e-6)
 
 
 def _level_shift(z: np.ndarray, kept: np.ndarray, nuisance: Nuisance) -> np.ndarray:

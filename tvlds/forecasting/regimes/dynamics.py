@@ -108,10 +108,10 @@ def _choose_lags(x: np.ndarray, inputs: np.ndarray, periodic: list[np.ndarray]) 
 def _summary(fit: Regression, nuisance: Nuisance) -> tuple[np.ndarray, ...]:
     """The arrays of `Evidence`, then the spread of the anomalies and of the noise, [nodes, dim]."""
     gram, variance, count = fit.gram, fit.variance, fit.mask.sum(1).clip(min=1)
-    # The correction of the bias grows with the estimate, and so adds to its variance.
-    weight = np.square(1 - fit.trend_rank / count)[:, None] / variance
+    coef, inflation = unbiased(fit, nuisance)
+    weight = 1 / (inflation[:, None] ** 2 * variance)
     precision = weight[..., None, None] * gram[:, None]
-    cross = (precision @ unbiased(fit, nuisance)[..., None])[..., 0]
+    cross = (precision @ coef[..., None])[..., 0]
     size = np.sqrt(weight / variance * (count / fit.freedom.clip(min=1))[:, None])
     scores = block_sums(fit.residuals * size[..., None], fit.columns)
     seen = in_blocks(fit.mask).any(-1) & (weight > 0).any(1, keepdims=True)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 MOST_BLOCKS = 64
+CHANCE_EXCESS = 1.2
 VAGUE_PRIOR = 1e-6  # its precision; it gives nodes without data the network's mean
 
 
@@ -41,7 +42,12 @@ class Evidence:
         seen: np.ndarray,
         block: int,
     ) -> Evidence:
-        """The evidence of single nodes."""
+        """The evidence of single nodes, weakened where its blocks vary more than it claims."""
+        claimed = np.einsum("lrjj->lrj", precision).clip(min=1e-300)
+        excess = (np.square(scores).sum(1) / claimed).mean(-1, keepdims=True)
+        excess = np.maximum(excess / CHANCE_EXCESS, 1)
+        precision, cross = precision / excess[..., None], cross / excess
+        scores = scores / excess[:, None].astype(scores.dtype)
         return cls(precision, cross, scores, seen, membership(np.arange(len(cross))), block)
 
     def rescaled(self, factor: np.ndarray) -> Evidence:

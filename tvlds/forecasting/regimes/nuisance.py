@@ -12,7 +12,8 @@ from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
 KNOT_SPACING, MOST_KNOTS = 50, 60
-LONGEST_FREE_SEASON, MOST_HARMONICS = 340, 24
+LONGEST_FREE_SEASON, MOST_HARMONICS, DRIFTING_HARMONICS = 340, 24, 6
+SHORT_RECORD = 120  # degrees of freedom
 MEMORY = 40  # the steps over which the bias from fitting these functions is summed
 PADDING, FLANK, LEAST_PEAK = 8, 8, 2.5
 
@@ -62,14 +63,23 @@ class Nuisance:
         """The sums of the first off-diagonals of each node's hat matrix, [nodes, MEMORY].
 
         They measure how much of a shock the fit spreads to later steps, which biases an
-        autoregression. Those of a complete series are scaled to each node's gaps.
+        autoregression. Those of a complete series are scaled to each node's gaps, except for
+        short records with many gaps.
         """
         size = fft.next_fast_len(mask.shape[1] + MEMORY + 1, real=True)
         pairs = fft.irfft(np.abs(fft.rfft(mask.astype(np.float32), size)) ** 2, size)
         together = pairs[:, 1 : MEMORY + 1] / np.maximum(pairs[:, :1], 1)
         together /= (1 - np.arange(1, MEMORY + 1) / mask.shape[1]).clip(min=0.1)
         trend, periodic = self._diagonals
-        return together * (trend_rank[:, None] / self.trend.shape[1] * trend + periodic)
+        sums = together * (trend_rank[:, None] / self.trend.shape[1] * trend + periodic)
+        spare = mask.sum(1) - trend_rank - self.periodic.shape[1]
+        for node in np.flatnonzero((spare > 0) & (spare < SHORT_RECORD) & (mask.mean(1) < 0.85)):
+            steps = np.flatnonzero(mask[node])
+            basis = self.columns[steps]
+            hat = basis @ np.linalg.solve(basis.T @ basis + 1e-9 * np.eye(len(self)), basis.T)
+            lags = np.abs(steps[:, None] - steps).ravel()
+            sums[node] = np.bincount(lags, hat.ravel(), MEMORY + 1)[1 : MEMORY + 1] / 2
+        return sums
 
     def step_scores(self, residuals: np.ndarray) -> np.ndarray:
         """The z-score of a change of level at each step, for unit residuals [..., time]."""
@@ -110,10 +120,17 @@ def harmonics(phases: np.ndarray, period: int, count: int) -> np.ndarray:
 
 
 def season_columns(phases: np.ndarray, period: int) -> np.ndarray:
-    """A free shape for a season that is seen twice; a smooth one if it is rarer, or very long."""
-    if period <= min(len(phases) // 2, LONGEST_FREE_SEASON):
-        return harmonics(phases, period, period)
-    return harmonics(phases, period, int(np.clip(period // 16, 3, MOST_HARMONICS)))
+    """A free shape for a season that is seen twice; a smooth one if it is rarer, or very long.
+
+    From three cycles on, its first harmonics may grow or fade.
+    """
+    steps = len(phases)
+    free = period <= min(steps // 2, LONGEST_FREE_SEASON)
+    columns = harmonics(
+        phases, period, period if free else np.clip(period // 16, 3, MOST_HARMONICS)
+    )
+    drifting = min(2 * DRIFTING_HARMONICS, steps // 24 * 2) if steps >= 3 * period else 0
+    return np.hstack([columns, columns[:, :drifting] * np.linspace(-1, 1, steps)[:, None]])
 
 
 def cycle_columns(steps: int, frequency: float) -> np.ndarray:

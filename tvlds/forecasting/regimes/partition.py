@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import gammaln, ndtri_exp, stdtr
+from scipy.special import gammaln, ndtri_exp, stdtrit
 
 from tvlds.forecasting.regimes.evidence import Evidence
 from tvlds.graph import Graph
@@ -111,10 +111,11 @@ def _distinct(
     """Whether some entry's jump across each link exceeds both the tolerance and chance.
 
     The variance is the larger of that for independent nodes and that between blocks of time.
-    Nodes that share noise count as fewer, so the cost of a shape falls by the ratio of the two.
+    The freedom to choose a boundary's shape gains only from noise that nodes do not share, so its
+    cost is counted in the first of the two.
     """
     search = _search_cost(groups)
-    needed = ndtri_exp(-(search + cost) - np.log(2))[:, None, None] ** 2
+    needed = ndtri_exp(-search - np.log(2)) ** 2 + 2 * cost[:, None, None]
     passed = (np.abs(jump) > tolerance) & (jump**2 > needed * variance)
     distinct = passed.any((1, 2))
     step = max(1, 4_000_000 // groups.scores[0].size)
@@ -124,12 +125,14 @@ def _distinct(
         ends, place = np.unique(links[:, part], return_inverse=True)
         scores, blocks = groups.block_scores(ends)
         influence = (covariance[ends] @ scores.transpose(0, 2, 3, 1))[place.reshape(2, -1)]
-        freedom = np.maximum(blocks[place.reshape(2, -1)].min(0) - 1, 1)[:, None, None]
-        robust = np.square(np.subtract(*influence)).sum(-1) * (1 + 1 / freedom)
-        effect = np.maximum(robust / variance[part], 1)
-        chance = 2 * stdtr(freedom, -np.abs(jump[part]) / np.sqrt(effect * variance[part]))
-        allowed = np.exp(-search - cost[part, None, None] / effect)
-        distinct[part] = (passed[part] & (chance <= allowed)).any((1, 2))
+        squares = np.square(np.subtract(*influence))
+        count = np.maximum(blocks[place.reshape(2, -1)].min(0) - 1, 2)[:, None, None]
+        # Satterthwaite's degrees of freedom: a few blocks may carry most of the variance.
+        even = 3 * squares.sum(-1) ** 2 / np.square(squares).sum(-1).clip(min=1e-300)
+        effect = np.maximum(squares.sum(-1) * (1 + 1 / count) / variance[part], 1)
+        needed = stdtrit(even.clip(2, count), np.exp(-search) / 2) ** 2 * effect
+        needed += 2 * cost[part, None, None]
+        distinct[part] = (passed[part] & (jump[part] ** 2 > needed * variance[part])).any((1, 2))
     return distinct
 
 

@@ -76,12 +76,12 @@ def _standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _stalled(values: np.ndarray) -> np.ndarray:
     """Runs of one value in series that seldom repeat a value: a stuck sensor, or an outage."""
-    repeats = np.diff(values, prepend=np.nan) == 0
-    if not (repeats[..., 2:] & repeats[..., 1:-1] & repeats[..., :-2]).any():
-        return np.zeros(values.shape, dtype=bool)
-    run = np.cumsum(~repeats).reshape(values.shape)
-    length = np.bincount(run.ravel())[run]
-    starts = ~repeats & ~np.isnan(values)
-    rate = (starts & (length > 1)).sum(-1, keepdims=True) / starts.sum(-1, keepdims=True).clip(1)
+    seen = ~np.isnan(values)
+    row = np.nonzero(seen.reshape(-1, seen.shape[-1]))[0]
+    starts = (np.diff(values[seen], prepend=np.nan) != 0) | (np.diff(row, prepend=-1) > 0)
+    length, row = np.diff(np.flatnonzero(starts), append=len(starts)), row[starts]
+    rate = (np.bincount(row, length > 1) / np.bincount(row).clip(min=1))[row]
     unlikely = (length >= SHORTEST_STALL) & (rate ** (length - 1) < STALL_CHANCE)
-    return unlikely & (rate < RARE_REPEATS)
+    stalled = np.zeros_like(seen)
+    stalled[seen] = (unlikely & (rate < RARE_REPEATS)).repeat(length)
+    return stalled
