@@ -169,16 +169,16 @@ class Spectrum:
         padded = fft.next_fast_len(8 * self.steps, real=True)
         power = _by_channel(_power(fft.rfft(self.rows, padded)))
         periods, found = np.arange(2, longest + 1), set()
+        counts = (self.steps - 1) // periods
+        owner = np.arange(len(periods)).repeat(counts)
+        multiples = periods[owner] * (1 + np.arange(len(owner)) - (counts.cumsum() - counts)[owner])
+        pairs = np.bincount(owner, self.steps - multiples)
         for channel in power[power.sum(1) > 1e-9]:
             background = median_filter(channel[::8], 4 * FLANK + 1, mode="mirror").repeat(8)
             ratio = channel / (background[: len(channel)] + 1e-9)
             covariance = fft.irfft(np.sqrt(ratio), padded)[: self.steps]
-            pairs = self.steps - np.arange(self.steps)
-            comb = [covariance[p::p].sum() / pairs[p::p].sum() ** 0.5 for p in periods]
-            for score in (
-                np.array(comb),
-                ratio[np.rint(padded / periods).astype(int) - (periods == 2)],
-            ):
+            comb = np.bincount(owner, covariance[multiples]) / pairs**0.5
+            for score in comb, ratio[np.rint(padded / periods).astype(int) - (periods == 2)]:
                 around = np.pad(score, 1, constant_values=-np.inf)
                 peaks = np.flatnonzero((score >= around[:-2]) & (score >= around[2:]))
                 found |= set(periods[peaks[np.argsort(-score[peaks])[:count]]].tolist())

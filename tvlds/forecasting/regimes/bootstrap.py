@@ -11,7 +11,7 @@ from tvlds.graph import Graph
 
 PATCH_NODES, PATCH_HOPS = 2_500, 2
 # By default about this many coefficients are refitted in all, in 20 to 100 replicates.
-BUDGET, FEWEST_REPLICATES, MOST_REPLICATES = 300_000, 20, 100
+BUDGET, FEWEST_REPLICATES, MOST_REPLICATES = 150_000, 20, 100
 BATCH = 50_000  # coefficients in one solve
 
 

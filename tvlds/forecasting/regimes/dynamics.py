@@ -9,18 +9,13 @@ import numpy as np
 
 from tvlds.forecasting.regimes.autoregression import Regression, autoregress, unbiased
 from tvlds.forecasting.regimes.evidence import Evidence, block_length, block_sums, in_blocks
-from tvlds.forecasting.regimes.nuisance import (
-    Nuisance,
-    cycle_columns,
-    season_columns,
-    spectral_line,
-    spline,
-)
+from tvlds.forecasting.regimes.lines import cycle_columns, spectral_lines
+from tvlds.forecasting.regimes.nuisance import Nuisance, season_columns, spline
 from tvlds.forecasting.regimes.series import Series
 
 MOST_LAGS, STEPS_PER_COEFFICIENT = 3, 30
 MOST_CYCLES, STEPS_PER_CYCLE = 8, 40
-SAMPLE_VALUES = 150_000
+SAMPLE_VALUES = 100_000
 PREFERENCE = 0.5  # other units must leave at most this share of the differences between nodes
 
 
@@ -47,13 +42,16 @@ def measure_dynamics(
     length = series.x.shape[-1]
     periodic = [season_columns(*season) for season in seasons]
     sample, cycles = series.sample(SAMPLE_VALUES), []
-    while len(cycles) < min(MOST_CYCLES, length // STEPS_PER_CYCLE):
-        fit = autoregress(*sample, 1, _nuisance(length, 1, periodic))
-        standard = fit.residuals / np.sqrt(fit.variance)[..., None]
-        if not (frequency := spectral_line(np.concatenate(standard))):
+    for _ in range(2):  # strong cycles can hide weak ones
+        nuisance = _nuisance(length, 1, periodic)
+        fit = autoregress(*sample, 1, nuisance)
+        standard = np.concatenate(fit.residuals / np.sqrt(fit.variance)[..., None])
+        room = min(MOST_CYCLES, length // STEPS_PER_CYCLE) - len(cycles)
+        found = spectral_lines(standard, nuisance, room)
+        cycles += [1 / frequency for frequency in found]
+        periodic += [cycle_columns(length, frequency) for frequency in found]
+        if len(found) in (0, room):
             break
-        cycles.append(1 / frequency)
-        periodic.append(cycle_columns(length, frequency))
     lags = lags or _choose_lags(*sample, periodic)
 
     nuisance = _nuisance(length, lags, periodic)

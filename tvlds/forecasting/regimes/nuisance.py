@@ -8,32 +8,33 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 from scipy.interpolate import BSpline
-from scipy.ndimage import median_filter
-from scipy.special import ndtri
+from scipy.linalg.lapack import dposv
 
 KNOT_SPACING, MOST_KNOTS = 50, 60
-LONGEST_FREE_SEASON, MOST_HARMONICS, DRIFTING_HARMONICS = 340, 24, 6
+LONGEST_FREE_SEASON, MOST_HARMONICS, DRIFTING_HARMONICS = 170, 24, 6
 SHORT_RECORD = 120  # degrees of freedom
 MEMORY = 40  # the steps over which the bias from fitting these functions is summed
-PADDING, FLANK, LEAST_PEAK = 8, 8, 2.5
 
 
 class Nuisance:
-    """A basis over `steps` steps: a spline, and orthonormal columns for all that is periodic.
+    """A basis of functions of time.
 
     Attributes:
-        trend, periodic: [time, columns]
+        trend: a spline basis, [time, k]
+        periodic: orthonormal, and orthogonal to the trend, [time, k]
+        columns: an orthonormal basis of both
     """
 
     def __init__(self, trend: np.ndarray, periodic: Sequence[np.ndarray] = ()) -> None:
         self.trend, self.periodic = trend, np.zeros((len(trend), 0))
+        smooth = trend @ np.linalg.inv(np.linalg.cholesky(trend.T @ trend)).T
         if periodic:
-            columns, smooth = np.hstack(periodic), np.linalg.qr(trend)[0]
+            columns = np.hstack(periodic)
             columns = columns - smooth @ (smooth.T @ columns)
             values, vectors = np.linalg.eigh(columns.T @ columns)
             kept = values > 1e-6
             self.periodic = columns @ (vectors[:, kept] / np.sqrt(values[kept]))
-        self.columns = np.hstack([trend, self.periodic])
+        self.columns = np.hstack([smooth, self.periodic])
 
     def __len__(self) -> int:
         return self.columns.shape[1]
@@ -43,16 +44,14 @@ class Nuisance:
         basis, size = self.columns, len(self)
         flat = (values * mask[:, None]).reshape(-1, len(basis))
         coef = (flat @ basis).reshape(len(values), -1, size)
-        whole = basis.T @ basis + 1e-9 * np.eye(size)
-        complete = mask.all(1)
-        coef[complete] = coef[complete] @ np.linalg.inv(whole)
-        gappy, batch = np.flatnonzero(~complete), max(1, 2_000_000 // size**2)
-        for nodes in np.split(gappy, range(batch, len(gappy), batch)):
-            gram = np.empty((len(nodes), size, size))
-            for each, node in zip(gram, nodes, strict=True):
-                missing = basis[~mask[node]]
-                np.matmul(missing.T, missing, out=each)
-            coef[nodes] = np.linalg.solve(whole - gram, coef[nodes].mT).mT
+        identity = (1 + 1e-9) * np.eye(size)
+        for node in np.flatnonzero(~mask.all(1)):
+            missing = basis[~mask[node]]
+            if (count := len(missing)) < size:  # Woodbury's identity
+                gram = identity[:count, :count] - missing @ missing.T
+                coef[node] += dposv(gram.T, missing @ coef[node].T)[1].T @ missing
+            else:
+                coef[node] = dposv((identity - missing.T @ missing).T, coef[node].T)[1].T
         return values - (coef.reshape(-1, size) @ basis.T).reshape(values.shape)
 
     def trend_rank(self, mask: np.ndarray) -> np.ndarray:
@@ -83,24 +82,20 @@ class Nuisance:
 
     def step_scores(self, residuals: np.ndarray) -> np.ndarray:
         """The z-score of a change of level at each step, for unit residuals [..., time]."""
-        basis = self._orthonormal
-        sums = (residuals - residuals @ basis @ basis.T).cumsum(-1)
+        flat = residuals.reshape(-1, len(self.columns))
+        sums = (flat - flat @ self.columns @ self.columns.T).cumsum(-1).reshape(residuals.shape)
         return -np.roll(sums, 1, axis=-1) / np.roll(self._step_norms, 1)
 
     @cached_property
-    def _orthonormal(self) -> np.ndarray:
-        return np.hstack([np.linalg.qr(self.trend)[0], self.periodic])
-
-    @cached_property
     def _step_norms(self) -> np.ndarray:
-        explained = np.square(self._orthonormal.cumsum(0)).sum(1)
+        explained = np.square(self.columns.cumsum(0)).sum(1)
         return np.sqrt((np.arange(1, len(explained) + 1) - explained).clip(min=0.5))
 
     @cached_property
     def _diagonals(self) -> list[np.ndarray]:
         return [
             np.array([np.vdot(part[lag:], part[:-lag]) for lag in range(1, MEMORY + 1)])
-            for part in map(np.ascontiguousarray, np.hsplit(self._orthonormal, [len(self.trend.T)]))
+            for part in map(np.ascontiguousarray, np.hsplit(self.columns, [len(self.trend.T)]))
         ]
 
 
@@ -127,33 +122,7 @@ def season_columns(phases: np.ndarray, period: int) -> np.ndarray:
     steps = len(phases)
     free = period <= min(steps // 2, LONGEST_FREE_SEASON)
     columns = harmonics(
-        phases, period, period if free else np.clip(period // 16, 3, MOST_HARMONICS)
+        phases, period, period if free else np.clip(period // 12, 3, MOST_HARMONICS)
     )
     drifting = min(2 * DRIFTING_HARMONICS, steps // 24 * 2) if steps >= 3 * period else 0
     return np.hstack([columns, columns[:, :drifting] * np.linspace(-1, 1, steps)[:, None]])
-
-
-def cycle_columns(steps: int, frequency: float) -> np.ndarray:
-    """A sinusoid whose amplitude and phase may drift, [time, 4]."""
-    wave = np.exp(2j * np.pi * frequency * np.arange(steps))
-    return np.column_stack([wave, wave * np.linspace(-1, 1, steps)]).view(float)
-
-
-def spectral_line(residuals: np.ndarray) -> float | None:
-    """The frequency of the clearest sharp peak in the mean spectrum of rows [series, time]."""
-    steps = residuals.shape[1]
-    spectra = fft.rfft(residuals.astype(np.float32), PADDING * steps)
-    power = (spectra.real**2 + spectra.imag**2).mean(0)
-    plain = power[::PADDING]
-    if not np.median(plain) > 0:
-        return None
-    background = np.maximum(
-        median_filter(plain, 2 * FLANK + 1, mode="mirror"), np.median(plain) / 2
-    )
-    # The cube root of a mean of periodograms is close to normal (Wilson and Hilferty).
-    root = np.cbrt(power / background.repeat(PADDING)[: len(power)])
-    spread = 1.48 * np.median(np.abs(root[::PADDING] - 1))
-    needed = max(1 - ndtri(0.002 / steps) * spread, np.cbrt(LEAST_PEAK))
-    if root.max() <= needed:
-        return None
-    return float(np.argmax(power * (root > needed))) / (PADDING * steps)

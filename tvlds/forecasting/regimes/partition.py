@@ -19,7 +19,7 @@ from tvlds.solver import TVSolver
 FALSE_ALARMS = 0.05  # the level of the test, over all nodes and coefficients
 STRENGTHS = 12.0, 5.0, 2.0  # the pull of a typical node's edges, in standard errors
 STAGES = 1, 2, 4, 8, 16, np.inf  # of the mean squared z-score at which groups may merge
-COHESION = 4.0  # in log likelihood: what a typical node gains by agreeing with all neighbours
+COHESION = 6.0  # in log likelihood: what a typical node gains by agreeing with all neighbours
 SWEEPS = 4
 
 
@@ -77,9 +77,9 @@ def _merged(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Merge until all neighbouring groups are distinct. Returns the labels and their means."""
     groups, stage = evidence.pooled(labels), 0
+    covariance = _inverse(groups.precision)
     while True:
         edges = edges[:, labels[edges[0]] != labels[edges[1]]]
-        covariance = _inverse(groups.precision)
         means = (covariance @ groups.cross[..., None])[..., 0]
         links, cost = _links(edges, labels)
         jump = np.subtract(*means[links])
@@ -97,6 +97,9 @@ def _merged(
         size = np.einsum("grjj->g", groups.precision)
         merged = _joined(links[:, close[np.argsort(distance[close], kind="stable")]], size)
         labels, groups = merged[labels], groups.pooled(merged)
+        covariance = covariance[np.unique(merged, return_index=True)[1]]
+        grown = np.bincount(merged) > 1
+        covariance[grown] = _inverse(groups.precision[grown])
 
 
 def _distinct(
