@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,23 @@ import pytest
 
 # Test workers already fill the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    # Otherwise every full garbage collection walks the million objects that the imports make.
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing a run's pictures for TensorBoard takes longer than a small fit."""
+    monkeypatch.setattr("tvlds.pipeline.outputs.log_pictures", lambda *_: None)
 
 
 @pytest.fixture(scope="session")

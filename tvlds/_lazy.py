@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from importlib.abc import MetaPathFinder
@@ -44,13 +46,33 @@ class _PackageLoader(SourceFileLoader):
         vars(module).setdefault("__getattr__", partial(submodule, module.__name__))
 
 
+@contextmanager
+def collector_paused(freeze: bool = False) -> Iterator[None]:
+    """Pause the garbage collector, which would walk all of PyTorch's objects again and again.
+
+    Args:
+        freeze: if PyTorch was imported meanwhile, also keep its objects out of all later
+            collections, the one at exit included. Only a program may ask for this.
+    """
+    enabled, imported = gc.isenabled(), "torch" in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if freeze and not imported:
+            gc.freeze()
+        if enabled:
+            gc.enable()
+
+
 def exporter(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     """A `__getattr__` for `package` that imports each name from its home module on first use."""
 
     def look_up(name: str) -> Any:
         if name not in homes:
             return submodule(package, name)
-        value = getattr(import_module(f"{package}.{homes[name]}"), name)
+        with collector_paused():
+            value = getattr(import_module(f"{package}.{homes[name]}"), name)
         setattr(sys.modules[package], name, value)
         return value
 

@@ -11,6 +11,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from tvlds._lazy import collector_paused
 from tvlds.cli.errors import user_errors
 from tvlds.cli.overrides import config_dir, explained_config_errors, hydra_arguments
 from tvlds.cli.settings import checked_config
@@ -44,7 +45,8 @@ def _dispatch(cfg: DictConfig) -> None:
     """Run a study or a single fit. The imports are late so that mistakes are answered at once."""
     job = HydraConfig.get()
     if job.runtime.choices.get("experiment") is not None:
-        from tvlds.cli.study import run_study
+        with collector_paused(freeze=True):
+            from tvlds.cli.study import run_study
 
         run_study(cfg)
         return
@@ -57,6 +59,7 @@ def _dispatch(cfg: DictConfig) -> None:
         path /= str(job.job.num)
     config["output_dir"] = str(path)
     with claim(path, config["overwrite"], input_files(config)) as directory:
-        from tvlds.cli.run import run
+        with collector_paused(freeze=True):
+            from tvlds.cli.run import run
 
         run(config, directory)
