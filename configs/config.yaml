@@ -27,7 +27,7 @@ transform: # estimated on the training period
 
 forecast:
   steps: 7
-  level: 0.9 # of the prediction intervals
+  level: 0.9 # of the prediction intervals; several as [0.5,0.9]
 
 regimes:
   replicates: null # of the block bootstrap; null: 100, fewer for a large model

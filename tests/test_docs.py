@@ -33,7 +33,7 @@ def blocks(page, language):
 
 
 @pytest.fixture(autouse=True)
-def offline_in_an_empty_folder(tmp_path, monkeypatch):
+def offline_in_an_empty_folder(tmp_path, monkeypatch, no_pictures):
     def refuse(*_, **__):
         pytest.fail("An example must not use the network.")
 
@@ -41,7 +41,6 @@ def offline_in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.setattr("socket.socket.connect", refuse)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    monkeypatch.setattr("tvlds.pipeline.outputs.log_pictures", lambda *_: None)  # slow to draw
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)

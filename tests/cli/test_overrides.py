@@ -2,10 +2,11 @@ import inspect
 import io
 
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from tvlds.cli.errors import user_errors
-from tvlds.cli.overrides import config_dir
+from tvlds.cli.overrides import config_dir, hydra_arguments
 from tvlds.cli.train import main
 from tvlds.reading.table import read_table
 
@@ -21,6 +22,7 @@ from tvlds.reading.table import read_table
         ("data=epa data.path=x.csv model.num_lams=9", "such as model=lds"),
         ("data.path=x.csv", "such as data=table"),
         ("model.lag=2", "Did you mean model.lags?"),
+        ("data=table data.path=x.csv model.season=1", "model.season must be"),
         ("model.lags=two", "model.lags must be a whole number"),
         ("model.lags=1,2", "add -m"),
         ("model.lags=400 data.steps=320", "complete steps in a row"),
@@ -62,12 +64,12 @@ def test_a_mistake_is_one_line_and_leaves_nothing(
         ("[1.10,007,true]", ["1.10", "007", "true"]),
         (r"a\ b.csv", "a b.csv"),
         ("'a,b.csv'", "a,b.csv"),
-        ("${graph.kind}.csv", "auto.csv"),
+        ("${graph.kind}.csv", "${graph.kind}.csv"),
     ],
 )
-def test_file_names_need_no_quoting(capsys, text, value):
-    main(["--cfg=job", "data=table", f"data.path={text}"])
-    assert OmegaConf.create(capsys.readouterr().out).data.path == value
+def test_file_names_need_no_quoting(text, value):
+    (override,) = OverridesParser.create().parse_overrides(hydra_arguments([f"data.path={text}"]))
+    assert override.value() == value
 
 
 def test_folders_and_column_names_stay_text(capsys):
@@ -76,20 +78,24 @@ def test_folders_and_column_names_stay_text(capsys):
         "data.variables=[1e3,nan]",
         "data.node_column=01",
         "data.edges=null",
+        "data.path=${graph.kind} (été).csv",
+        "data.where=[unit=PC]",
     ]
     main(["--cfg=job", "data=table", *texts, "data.separator=,", "data.missing=-9"])
     config = OmegaConf.create(capsys.readouterr().out)
     data = config.data
     assert (config.output_dir, data.variables, data.node_column) == ("1.10", ["1e3", "nan"], "01")
     assert (data.edges, data.separator, data.missing) == (None, ",", -9)
+    assert (data.path, data.where) == ("auto (été).csv", ["unit=PC"])
 
 
 @pytest.mark.parametrize(
     ("text", "jobs"),
     [
-        ("a b.csv,c  d.csv", ["a b.csv", "c  d.csv"]),
-        ("été (1).csv,2024_01", ["été (1).csv", "2024_01"]),
-        ("'a,b.csv',[c d.csv,1.10]", ["a,b.csv", ["c d.csv", "1.10"]]),
+        (
+            "c  d.csv,été (1).csv,'a,b.csv',[c d.csv,1.10]",
+            ["c  d.csv", "été (1).csv", "a,b.csv", ["c d.csv", "1.10"]],
+        ),
         ("one file.csv", ["one file.csv"]),
     ],
 )
@@ -126,12 +132,11 @@ def test_a_bug_keeps_its_traceback():
     ("arguments", "fitter"),
     [
         ("", "PathFitter"),
-        ("data=table", "AutoFitter"),
-        ("data=epa", "AutoFitter"),
-        ("data=json", "AutoFitter"),
+        ("data=epa", "DirectFitter"),
+        ("data=json", "DirectFitter"),
         ("model=lds data=epa", "PathFitter"),
     ],
 )
-def test_a_file_is_tuned_unless_a_model_is_named(capsys, arguments, fitter):
+def test_a_file_gets_the_default_forecaster_unless_a_model_is_named(capsys, arguments, fitter):
     main(["--cfg=job", *arguments.split()])
     assert OmegaConf.create(capsys.readouterr().out).model._target_.endswith(fitter)

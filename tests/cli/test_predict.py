@@ -38,6 +38,12 @@ def test_without_data_it_prints_the_next_steps(forecaster, capsys):
     assert_forecast(io.StringIO(capsys.readouterr().out), forecaster.predict(None, 2, 0.5))
 
 
+@pytest.mark.parametrize("flags", [["--level", "0.5,0.9"], ["--level", "0.5", "--level", "0.9"]])
+def test_several_levels(forecaster, capsys, flags):
+    main(["run", *flags])
+    assert_forecast(io.StringIO(capsys.readouterr().out), forecaster.predict(None, 1, [0.5, 0.9]))
+
+
 def test_fresh_data_to_a_file(forecaster, capsys):
     main(["run/model.pt", "--steps", "3", "new.csv", "--read", "dayfirst=true", "-o", "out.csv"])
     assert_forecast("out.csv", forecaster.predict(DATA, 3))

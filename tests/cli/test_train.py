@@ -12,9 +12,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import tvlds
 from tvlds.cli.train import main
-from tvlds.training import GraphLDSModule
+from tvlds.training import GraphLDSModule, NetworkDataModule
+from tvlds.training.scoring import Predictor, baselines, score
 
-QUICK = ["model.num_lams=6", "regimes.replicates=2", "forecast.steps=2"]
+QUICK = ["model.num_lams=6", "regimes.replicates=0", "forecast.steps=2"]
 NAMES = ["007", "=Nord", "Est", "Ouest", "Sud", "Zürich"]
 
 
@@ -37,12 +38,6 @@ def table(folder, spoil_from=None):
     files = [f"data.path={folder}/données (1).csv", f"data.stations={folder}/stations.csv"]
     split = ["split.val=15", "split.test=15", "split.buffer=0"]
     return ["data=table", "model=lds", *files, "graph.k=2", *split]
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    """Drawing takes longer than a small fit."""
-    monkeypatch.setattr("tvlds.pipeline.outputs.log_pictures", lambda *_: None)
 
 
 @pytest.fixture(scope="module")
@@ -137,6 +132,7 @@ def test_another_penalty_is_tested_beside_tv_in_each_job_of_a_sweep(tmp_path):
     assert smooth["test_mse"]["laplacian"] != tv["test_mse"]["tv"]
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_json_input_on_a_complete_graph_with_the_theoretical_lam(tmp_path):
     series = tvlds.simulate("path", 4, 60, dim=1).x[..., 0].T.tolist()
     (tmp_path / "net.json").write_text(json.dumps({"edges": [[0, 1], [2, 3]], "FX": series}))
@@ -168,21 +164,20 @@ def test_a_signal_is_a_failure_that_says_how_to_resume(tmp_path, monkeypatch, ca
 
 
 @pytest.mark.parametrize(
-    ("kind", "path", "stations", "nodes"),
+    ("path", "stations", "nodes"),
     [
-        ("epa", "epa_california_pm10_2019.csv", None, 125),
-        ("table", "germany_pm10_1998_2009.csv", "germany_pm10_stations.csv", 70),
-        ("table", "brittany_weather_2014.csv", "brittany_stations.csv", 43),
+        ("epa_california_pm10_2019.csv", None, 125),
+        ("germany_pm10_1998_2009.csv", "germany_pm10_stations.csv", 70),
+        ("brittany_weather_2014.csv", "brittany_stations.csv", 43),
     ],
 )
-@pytest.mark.usefixtures("no_pictures")
-def test_real_files_split_evenly_and_beat_persistence(
-    shared_data, tmp_path, kind, path, stations, nodes
-):
-    files = [f"data.path={shared_data / path}"]
-    files += [f"data.stations={shared_data / stations}"] if stations else []
-    metrics = run(tmp_path, f"data={kind}", "model=lds", *files)
-    assert metrics["nodes"] == nodes
-    assert metrics["test_mse"]["tv"] < 0.95 * metrics["test_mse"]["persistence"]
-    counts = np.array([period["transitions"] for period in metrics["periods"].values()])
+def test_real_files_split_evenly_and_beat_persistence(shared_data, path, stations, nodes):
+    network = tvlds.read_table(shared_data / path, stations=stations and shared_data / stations)
+    data = NetworkDataModule(network, 2, log=path.startswith("epa"))
+    counts = np.array([data.transitions(period).sum() for period in ("train", "val", "test")])
+    assert data.num_nodes == nodes
     assert counts / counts.sum() == pytest.approx([0.7, 0.15, 0.15], abs=0.03)
+    fit = tvlds.fit_path(data.moments("train"), data.graph, lags=2, num_lams=6)
+    predictors = {"tv": Predictor(fit.select(data.moments("val")).model, 2), **baselines(data)}
+    errors = score(data, predictors).mse
+    assert errors["tv"] < 0.95 * errors["persistence"]

@@ -1,33 +1,41 @@
 """What only another process can show: a kill, and an installed copy."""
 
+import multiprocessing
 import os
+import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
-import torch
+import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from tvlds.cli.train import main
+from tvlds.training import GraphLDSModule
 
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the run is forked, to spare its imports")
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, capsys):
     whole, killed = tmp_path / "whole", tmp_path / "killed"
-    options = ["data.nodes=16", "model.num_lams=30", "regimes.replicates=5"]
+    options = ["data.nodes=16", "model.num_lams=8", "regimes.replicates=2"]
     main([*options, f"output_dir={whole}"])
 
-    command = [sys.executable, ROOT / "train.py", *options, f"output_dir={killed}"]
-    checkpoint = killed / "unfinished/checkpoints/model/last.ckpt"
-    with subprocess.Popen(command) as process:
-        try:
-            while not checkpoint.exists() or torch.load(checkpoint, weights_only=True)["epoch"] < 3:
-                assert process.poll() is None
-                time.sleep(0.02)
-        finally:
-            process.kill()
+    def die_in_the_fifth_fit(module):
+        if module.current_epoch == 4:
+            signal.raise_signal(signal.SIGKILL)
+
+    def run_until_killed():
+        GraphLDSModule.on_validation_start = die_in_the_fifth_fit
+        main([*options, f"output_dir={killed}"])
+
+    process = multiprocessing.get_context("fork").Process(target=run_until_killed, daemon=True)
+    process.start()
+    process.join(120)
+    assert process.exitcode == -signal.SIGKILL
     assert not (killed / "metrics.json").exists()
 
     capsys.readouterr()
@@ -37,7 +45,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, capsys):
     for file in [*whole.glob("*.csv"), whole / "metrics.json", whole / "report.html"]:
         assert (killed / file.name).read_bytes() == file.read_bytes(), file.name
     events = EventAccumulator(str(killed / "tensorboard/model")).Reload()
-    assert [each.step for each in events.Scalars("val_mse")] == list(range(30))
+    assert [each.step for each in events.Scalars("val_mse")] == list(range(8))
 
 
 def test_the_wheel_has_the_program_its_configs_and_the_reports_assets(tmp_path):

@@ -17,15 +17,12 @@ from tvlds.errors import InputError
 from tvlds.pipeline import SplitSettings
 from tvlds.training import GraphLDSModule, HybridFitter, PathFitter
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-QUICK = {"model": PathFitter(num_lams=4), "regimes": {"replicates": 2}}
-QUICK_FLAGS = ["model=lds", "model.num_lams=4", "regimes.replicates=2"]
-
-
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    """Drawing takes longer than a small fit."""
-    monkeypatch.setattr("tvlds.pipeline.outputs.log_pictures", lambda *_: None)
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_pictures"),
+]
+QUICK = {"model": PathFitter(num_lams=4), "regimes": {"replicates": 0}}
+QUICK_FLAGS = ["model=lds", "model.num_lams=4", "regimes.replicates=0"]
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ def test_nothing_after_validation_reaches_the_fit():
     assert torch.equal(AutoFitter()(NetworkDataModule(data), None).model.coefficients(), before)
 
 
-def test_a_run_saves_a_tuned_model_that_can_be_updated(tmp_path):
+def test_a_run_saves_a_tuned_model_that_can_be_updated(tmp_path, no_pictures):
     data = tvlds.simulate("path", 6, 200, dim=1)
     days = pd.date_range("2020-01-01", periods=200, name="date")
     table = pd.DataFrame(500 + 20 * data.x[..., 0].numpy().T, days, list("abcdef"))
@@ -28,12 +28,12 @@ def test_a_run_saves_a_tuned_model_that_can_be_updated(tmp_path):
     places = {"station": list("abcdef"), "longitude": np.arange(6.0), "latitude": 50.0}
     pd.DataFrame(places).to_csv(tmp_path / "stations.csv", index=False)
     files = [f"data.path={tmp_path}/x.csv", f"data.stations={tmp_path}/stations.csv"]
-    options = ["model=auto", "model.lags=3", "model.bias=true", "graph.k=2", "regimes.replicates=0"]
+    options = ["model=tune", "model.lags=3", "model.bias=true", "graph.k=2", "regimes.replicates=0"]
     main(["data=table", *files, *options, f"output_dir={tmp_path}/run"])
 
     metrics = json.loads((tmp_path / "run" / "metrics.json").read_text(encoding="utf-8"))
-    assert (metrics["model"], metrics["lags"], metrics["bias"]) == ("auto", 3, True)
-    assert metrics["test_mse"]["auto"] < metrics["test_mse"]["pooled"]
+    assert (metrics["model"], metrics["lags"], metrics["bias"]) == ("tune", 3, True)
+    assert metrics["test_mse"]["tune"] < metrics["test_mse"]["pooled"]
 
     saved = tvlds.load(tmp_path / "run" / "model.pt")
     updated = saved.update(table[180:].reset_index())

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import shutil
 import textwrap
+from dataclasses import replace
 
-from tvlds.design.timeaxis import step_suffix
+from tvlds.design.timeline import step_suffix
 from tvlds.pipeline.results import Results
-from tvlds.pipeline.settings import TransformSettings
-from tvlds.pipeline.tables import aligned, one_step_table
+from tvlds.pipeline.settings import Settings
+from tvlds.pipeline.tables import aligned, score_tables
 from tvlds.training.datamodule import NetworkDataModule
+from tvlds.training.direct_fitter import DirectFitter
 from tvlds.training.fitter import Fitted
-from tvlds.training.quiet import quiet_libraries as quiet_libraries
 
 _MARGIN = 11
 
@@ -29,9 +30,10 @@ def say(label: str, *lines: str) -> None:
 
 
 def say_results(results: Results) -> None:
+    say("Warning", *results.alerts)
     say("Selected", *map(describe_fit, results.fits.by_folder.values()))
-    caption, rows = one_step_table(results)
-    say("Test", caption, *aligned(rows))
+    for caption, rows in score_tables(results).items():
+        say("Test", caption, *aligned(rows))
     say("Notes", *results.run_notes)
 
 
@@ -44,7 +46,10 @@ def describe_data(data: NetworkDataModule) -> str:
     )
 
 
-def describe_transform(transform: TransformSettings) -> str:
+def describe_transform(settings: Settings) -> str:
+    transform = settings.transform
+    if isinstance(settings.model, DirectFitter):  # it follows each node's level and scale itself
+        transform = replace(transform, center="none", scale=False)
     centring = {"node": "minus each node's mean", "global": "minus the overall mean"}
     steps = [
         "log(1 + x)" if transform.log else None,

@@ -23,7 +23,7 @@ from tvlds.errors import InputError
 # Keys that may hold characters outside Hydra's grammar, and those among them that are always text.
 _FREE_KEY = re.compile(r"\+{0,2}(output_dir|data\.\w+)")
 _TEXT_KEY = re.compile(
-    r"\+{0,2}(output_dir|data\.(path|stations|edges|adjacency|variables|inputs|sheet|\w+_columns?))"
+    r"\+{0,2}(output_dir|data\.(path|stations|edges|adjacency|variables|inputs|sheet|where|\w+_columns?))"
 )
 _SWEEP_FUNCTION = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)")
 _ITEM = re.compile(r"""\s*('(?:\\.|[^'])*'|"(?:\\.|[^"])*"|\[.*?\]|(?:\\,|[^,])*?)\s*(?:,|\Z)""")

@@ -7,9 +7,11 @@ import functools
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
+from tvlds._lazy import collector_paused
 from tvlds.cli.errors import user_errors
 from tvlds.errors import InputError
 
@@ -19,6 +21,10 @@ PROGRAM = "tvlds-predict"
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{PROGRAM}: error: {message}. See {PROGRAM} --help.\n")
+
+
+def levels(text: str) -> list[float]:
+    return [float(each) for each in text.strip("[]").split(",")]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -32,14 +38,20 @@ def _parser() -> argparse.ArgumentParser:
     add("model", type=Path, help="a model.pt, or the run directory that holds it")
     add("data", nargs="*", help="fresh observations; without any, go on from the model's own data")
     add("--steps", type=int, default=1, help="time steps to forecast (default: 1)")
-    add("--level", type=float, default=0.9, help="probability of the intervals (default: 0.9)")
+    add(
+        "--level",
+        type=levels,
+        action="extend",
+        help="probability of the intervals (default: 0.9); several as 0.5,0.9",
+    )
+    add("--inputs", metavar="FILE", help="a table with the future values of the known inputs")
     add("--stations", help="a table of coordinates, for nodes that the model does not know")
     add(
         "--read",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="an option of the reader, as in training without 'data.', such as dayfirst=true",
+        help="a reader option that differs from training, without 'data.', such as aggregate=sum",
     )
     add("--update", type=Path, metavar="FILE", help="refit with the data first; save that model")
     add("-o", "--output", type=Path, metavar="FILE", help="write here, not to standard output")
@@ -60,21 +72,27 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 def _predict(arguments: argparse.Namespace) -> None:
     """The imports are late so that --help and mistakes answer at once."""
-    from tvlds.forecasting import load
-    from tvlds.forecasting.csv import print_csv, write_csv
-    from tvlds.forecasting.observations import read_fresh
+    with collector_paused(freeze=True):
+        from tvlds.forecasting import load
+        from tvlds.forecasting.csv import print_csv, write_csv
+
+        if arguments.data or arguments.inputs:
+            import_module("tvlds.reading.table")
 
     forecaster, data = load(arguments.model), None
     if arguments.data:
         files = arguments.data if len(arguments.data) > 1 else arguments.data[0]
-        data = read_fresh(files, forecaster.network, **_reader_options(arguments))
+        data = forecaster.read(files, **_reader_options(arguments))
         for note in data.notes:
             _tell(note)
     elif arguments.stations or arguments.read:
         raise InputError("--stations and --read describe fresh data, but no data file is given.")
     if arguments.update:
         forecaster = forecaster.update(data)
-    table = forecaster.predict(data, arguments.steps, arguments.level)
+    level = arguments.level or [0.9]
+    table = forecaster.predict(
+        data, arguments.steps, level if len(level) > 1 else level[0], inputs=arguments.inputs
+    )
     if absent := len(set(forecaster.node_ids).difference(table["node"].unique())):
         _tell(f"No forecast for the {absent:,} of the model's nodes that are not in the data.")
     if arguments.update:
@@ -89,7 +107,8 @@ def _predict(arguments: argparse.Namespace) -> None:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    inputs = {Path(each).resolve() for each in [*arguments.data, arguments.stations] if each}
+    given = [*arguments.data, arguments.stations, arguments.inputs]
+    inputs = {Path(each).resolve() for each in given if each}
     models = [arguments.model, arguments.model / "model.pt", arguments.update]
     taken = {"--update": inputs, "--output": inputs | {each.resolve() for each in models if each}}
     for flag, path in (("--update", arguments.update), ("--output", arguments.output)):
@@ -104,25 +123,13 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    import inspect
+    from tvlds.reading.options import parse_settings
 
-    import yaml
-
-    from tvlds.reading.table import read_table
-
-    known = sorted(set(inspect.signature(read_table).parameters) - {"path"})
-    options = {"stations": arguments.stations} if arguments.stations else {}
-    for option in arguments.read:
-        key, equals, text = option.removeprefix("data.").partition("=")
-        if not equals or key not in known:
-            raise InputError(f"--read {option} must be KEY=VALUE, with one of {', '.join(known)}.")
-        try:
-            value = yaml.safe_load(text)
-        except yaml.YAMLError:
-            value = text
-        # Only switches, numbers and lists are parsed: "%d.%m.%Y" and ";" stay as typed.
-        options[key] = value if isinstance(value, bool | int | float | list) else text
-    return options
+    try:
+        options = parse_settings(arguments.read)
+    except InputError as error:
+        raise InputError(f"--read {error}") from None
+    return options | ({"stations": arguments.stations} if arguments.stations else {})
 
 
 def _tell(message: str) -> None:

@@ -11,11 +11,10 @@ from tvlds.cli import console
 from tvlds.cli.sources import load_data
 from tvlds.errors import InputError
 from tvlds.pipeline.directory import RunDirectory
-from tvlds.pipeline.job import Job
+from tvlds.pipeline.job import Job, read_with_notes
 from tvlds.pipeline.results import describe_periods, periods
 from tvlds.pipeline.settings import SECTIONS, Settings
 from tvlds.training.fitter import Fitter
-from tvlds.training.quiet import quiet_libraries
 
 
 def run(config: dict[str, Any], directory: RunDirectory) -> None:
@@ -28,14 +27,12 @@ def run(config: dict[str, Any], directory: RunDirectory) -> None:
         seed=config["seed"],
         default_lags=1 if config["data"]["kind"] == "simulated" else 2,
     )
-    with quiet_libraries() as warned:
-        network = load_data(config)
-    network.notes += [note for note in warned if note not in network.notes]
+    network = read_with_notes(lambda: load_data(config))
     console.say("Read", *network.notes)
     job = Job(network, settings, config)
     console.say("Data", console.describe_data(job.data))
     console.say("Periods", *describe_periods(periods(job.data)))
-    console.say("Fitted on", console.describe_transform(settings.transform))
+    console.say("Fitted on", console.describe_transform(settings))
 
     def announce(resumed: bool) -> None:
         console.say("Output", f"{directory.path}{' (resuming)' if resumed else ''}")

@@ -40,7 +40,7 @@ def load_data(settings: dict[str, Any]) -> Data:
         if graph["kind"] != "auto" and (options.get("edges") or options.get("adjacency")):
             raise InputError(f"graph={graph['kind']} would ignore the edges given. Leave it out.")
         # With graph=auto, data without coordinates or edges is read without a graph.
-        wanted = {"auto": True, "knn": True, "complete": False}[graph["kind"]]
+        wanted = {"auto": None, "knn": True, "complete": False}[graph["kind"]]
         data = _read(kind, options, graph=wanted, neighbors=graph.get("k", 5))
 
     if graph["kind"] == "complete":

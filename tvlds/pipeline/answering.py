@@ -6,27 +6,23 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from tvlds.design.timeaxis import future_times
+from tvlds.design.timeline import future_times
 from tvlds.dynamics import feed_back
-from tvlds.errors import warn
 from tvlds.forecasting import Forecaster, Recipe, answer
 from tvlds.forecasting.answers import Answers
-from tvlds.forecasting.bootstrap import PATCH_NODES
-from tvlds.model import GraphLDS
-from tvlds.pipeline.fitting import Fits
 from tvlds.pipeline.settings import Settings
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted
 
-# The default bootstrap refits about this many coefficients in all, and at most 100 times.
-BOOTSTRAP_BUDGET = 2_000_000
 
-
-def answer_for(fits: Fits, data: NetworkDataModule, settings: Settings) -> Answers:
-    saved, tv, splits = fits.saved, fits.tv, data.splits
-    assert tv.model is not None
+def forecasters_of(saved: Fitted, data: NetworkDataModule) -> tuple[Forecaster, Forecaster]:
+    """The forecaster to test, and the one to save. They differ only if there was a refit."""
+    if saved.tested is not None and saved.forecaster is not None:
+        return saved.tested, saved.forecaster
+    model, splits = saved.network or saved.model, data.splits
+    assert model is not None
     forecaster = Forecaster.from_fit(
-        saved.network or saved.model,
+        model,
         data.data,
         Recipe(saved.lam, saved.penalty, saved.settings),
         transform=data.transform,
@@ -35,31 +31,23 @@ def answer_for(fits: Fits, data: NetworkDataModule, settings: Settings) -> Answe
         ),
         calibration=splits.val,
     )
-    replicates = settings.regimes.replicates
+    return forecaster, forecaster
+
+
+def answer_for(
+    tested: Forecaster, final: Forecaster, data: NetworkDataModule, settings: Settings
+) -> Answers:
     return answer(
-        forecaster,
-        data.data,
-        test=splits.test,
+        final,
+        data.source,
+        test=data.splits.test,
+        tested=tested,
         steps=settings.forecast.steps,
         level=settings.forecast.level,
-        replicates=_affordable_replicates(tv.model) if replicates is None else replicates,
+        replicates=settings.regimes.replicates,
         tolerance=settings.regimes.tolerance,
         seed=settings.seed,
-        # A tuned or a neural fit smooths over boundaries, and has no bootstrap.
-        regimes_from=None if saved.history else (tv.model, Recipe(tv.lam)),
     )
-
-
-def _affordable_replicates(model: GraphLDS) -> int:
-    patch = min(model.num_nodes, PATCH_NODES)
-    affordable = BOOTSTRAP_BUDGET // (patch * model.dim * model.num_features)
-    if affordable >= 20:
-        return min(affordable, 100)
-    warn(
-        "The stability of boundaries was not estimated, as each replicate costs a full fit. "
-        "regimes.replicates=20 asks for it."
-    )
-    return 0
 
 
 @torch.no_grad()

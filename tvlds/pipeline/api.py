@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
 from collections.abc import Mapping, Sequence
@@ -10,12 +11,16 @@ from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from torch import Tensor
 from torch_geometric.data import Data
 
+from tvlds.aliases import Array
+from tvlds.design.seasons import SeasonSetting
 from tvlds.errors import InputError, warn
 from tvlds.pipeline.directory import FILE_KEYS, claim, input_files
-from tvlds.pipeline.job import Job, read_logs
+from tvlds.pipeline.job import Job, read_logs, read_with_notes
 from tvlds.pipeline.results import plain
 from tvlds.pipeline.run import Run
 from tvlds.pipeline.settings import (
@@ -27,8 +32,9 @@ from tvlds.pipeline.settings import (
 )
 from tvlds.reading.network import network_data
 from tvlds.reading.table import read_table
-from tvlds.training.auto_fitter import AutoFitter, TuneFitter
-from tvlds.training.fitter import Fitter
+from tvlds.training.auto_fitter import TuneFitter
+from tvlds.training.direct_fitter import DirectFitter
+from tvlds.training.fitter import TRAINER_DEFAULTS, Fitter
 from tvlds.training.neural_fitters import ContextFitter, HybridFitter, NetworkFitter
 from tvlds.training.path_fitter import PathFitter
 from tvlds.training.rules import FLAG, check_keys, one_of
@@ -36,21 +42,22 @@ from tvlds.training.rules import FLAG, check_keys, one_of
 File = str | os.PathLike[str]
 
 MODELS: dict[str, type[Fitter]] = {
-    "auto": AutoFitter,
+    "auto": DirectFitter,
     "tune": TuneFitter,
     "lds": PathFitter,
     "hybrid": HybridFitter,
     "network": NetworkFitter,
     "context": ContextFitter,
 }
-_TRAINER = {"accelerator": "cpu", "devices": 1, "enable_progress_bar": False, "max_epochs": -1}
 
 
 def train(
-    data: Data | pd.DataFrame | File | Sequence[pd.DataFrame | File],
+    data: Data | Array | pd.DataFrame | File | Sequence[pd.DataFrame | File],
     steps: int = 7,
     *,
-    level: float = 0.9,
+    season: SeasonSetting = "auto",
+    inputs: str | Sequence[str] | None = None,
+    level: float | Sequence[float] = 0.9,
     model: str | Fitter = "auto",
     lags: int | None = None,
     bias: bool | None = None,
@@ -68,9 +75,12 @@ def train(
     No file is left unless you give `output_dir` or call `Run.save`.
 
     Args:
-        data: what `read_table` returns, or anything that it reads.
+        data: what `read_table` returns or reads, or an array [nodes, time, variables].
         steps: time steps to forecast and to test on.
-        level: the probability that an interval holds its observation.
+        season: "auto" finds the seasons; or None, a number of steps, or several.
+        inputs: columns that are known ahead. An input in the row of time t explains the value at
+            t, and trailing rows with inputs but no value give the future.
+        level: the probability that an interval holds its observation, or several.
         model: "auto", "lds" (the paper's estimator), "tune", "hybrid", "network" or "context".
             For its other settings pass the fitter, such as `tvlds.training.PathFitter(lam=0.02)`.
         lags: past states per prediction. None leaves them to the model.
@@ -93,7 +103,7 @@ def train(
         ConvergenceError: if a fit does not reach its tolerance.
 
     Warns:
-        UserWarning: once for each note on the fit and the forecast.
+        UserWarning: once for each note, but for those that only say what was read.
 
     Example:
         >>> import tvlds
@@ -108,13 +118,20 @@ def train(
     FLAG.check("overwrite", overwrite)
     if not isinstance(trainer, Mapping | None):
         raise InputError(f"trainer must be a dict, not {trainer!r}.")
+    options: dict[str, object] = {
+        k: v for k, v in [("lags", lags), ("bias", bias)] if v is not None
+    }
+    if not (isinstance(season, str) and season == "auto"):
+        options["season"] = season
+    if inputs is not None:
+        reading["inputs"] = inputs if isinstance(inputs, str) else list(inputs)
     settings = Settings(
-        _fitter(model, lags=lags, bias=bias),
+        _fitter(model, options),
         SplitSettings.of(split),
         TransformSettings.of(transform),
         ForecastSettings(steps, level),
         RegimeSettings.of(regimes),
-        {**_TRAINER, **(trainer or {})},
+        {**TRAINER_DEFAULTS, "enable_progress_bar": False, **(trainer or {})},
         seed,
     )
     config = {"output_dir": output_dir, "overwrite": False, **_source(data, reading)}
@@ -123,26 +140,24 @@ def train(
         if output_dir is not None:
             path = Path(output_dir).expanduser()
             directory = stack.enter_context(claim(path, overwrite, input_files(config)))
-        network = _labelled(data) if isinstance(data, Data) else read_table(data, **reading)
+        network = read_with_notes(lambda: _network(data, reading))
         if getattr(network, "source", None) == "epa":
             settings = replace(settings, transform=TransformSettings.of(transform, log=True))
         job = Job(network, settings, plain(config | settings.as_config()))
         if directory is None:
-            run = Run(*job.run())
+            results, logs = job.run()
         else:
-            run = Run(job.run_in(directory), read_logs(directory.path))
-    for note in run.notes:
-        if note not in network.notes:
-            warn(note)
-    return run
+            results, logs = job.run_in(directory), read_logs(directory.path)
+    for note in results.alerts + results.cautions:
+        warn(note)
+    return Run(results, logs)
 
 
-def _fitter(model: str | Fitter, **options: object) -> Fitter:
-    """The fitter that `model` names or is, with those `options` that are not None."""
+def _fitter(model: str | Fitter, options: dict[str, object]) -> Fitter:
+    """The fitter that `model` names or is, with `options` changed."""
     if isinstance(model, type) or not callable(model):
         one_of(*MODELS).check("model", model)
         model = MODELS[str(model)]()
-    options = {key: value for key, value in options.items() if value is not None}
     known = [each.name for each in fields(model)] if is_dataclass(model) else []
     if unknown := [key for key in options if key not in known]:
         raise InputError(f"{type(model).__name__} has no setting {unknown[0]}. Leave it out.")
@@ -152,11 +167,15 @@ def _fitter(model: str | Fitter, **options: object) -> Fitter:
 def _check_reading(data: object, reading: Mapping[str, object]) -> None:
     keywords = [*inspect.signature(train).parameters, *inspect.signature(read_table).parameters]
     check_keys(reading, [key for key in keywords if key not in ("data", "path", "reading")])
-    if reading and isinstance(data, Data):
+    if reading and (isinstance(data, Data) or _is_series(data)):
         raise InputError(
             f"{next(iter(reading))} is a keyword of read_table, but the data is read already. "
             "Pass it to read_table."
         )
+
+
+def _is_series(data: object) -> bool:
+    return isinstance(data, Tensor | np.ndarray) and data.ndim == 3
 
 
 def _source(data: object, reading: Mapping[str, object]) -> dict[str, Any]:
@@ -171,10 +190,18 @@ def _source(data: object, reading: Mapping[str, object]) -> dict[str, Any]:
     return plain({"graph": {"kind": "auto", "k": options.pop("neighbors", 5)}, "data": options})
 
 
-def _labelled(data: Data) -> Data:
-    """`data` with the labels that a reader gives; a plain PyG `Data` gets numbered ones."""
-    if all(key in data for key in ("node_ids", "times", "variables", "notes", "spherical")):
-        return data
+def _network(data: Any, reading: Mapping[str, Any]) -> Data:
+    """Read `data`, or copy it if it is read already. A plain PyG `Data` gets numbered labels."""
+    if _is_series(data):
+        data = Data(x=data)
+    if not isinstance(data, Data):
+        return read_table(data, **reading)
     if data.x is None:
         raise InputError("data.x must hold the series, [nodes, time, variables].")
-    return network_data(**{key: value for key, value in data if key != "num_nodes"})
+    if all(key in data for key in ("node_ids", "times", "variables", "notes", "spherical")):
+        data = copy.copy(data)
+    else:
+        data = network_data(**{key: value for key, value in data if key != "num_nodes"})
+    if (inputs := reading.get("inputs")) is not None:
+        data.input_names = [inputs] if isinstance(inputs, str) else inputs
+    return data

@@ -30,6 +30,7 @@ OUTPUTS = (
     "nodes.csv",
     "path.csv",
     "report.html",
+    "seasonal_boundaries.csv",
     "tensorboard",
 )
 FILE_KEYS = ("path", "stations", "edges", "adjacency")

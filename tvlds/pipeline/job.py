@@ -13,16 +13,17 @@ from typing import Any
 import numpy as np
 from torch_geometric.data import Data
 
-from tvlds.pipeline.answering import answer_for
+from tvlds.errors import InputError
+from tvlds.pipeline.answering import answer_for, forecasters_of
 from tvlds.pipeline.directory import RunDirectory
+from tvlds.pipeline.evaluation import evaluate
 from tvlds.pipeline.fitting import fit_models
 from tvlds.pipeline.outputs import write_config, write_outputs
 from tvlds.pipeline.results import Results
 from tvlds.pipeline.settings import Settings
 from tvlds.training.datamodule import NetworkDataModule
-from tvlds.training.fitter import Fitted
+from tvlds.training.direct_fitter import DirectFitter
 from tvlds.training.quiet import quiet_libraries
-from tvlds.training.scoring import Predictor, baselines, score
 
 # A run may be resumed with other values of these, since no fit so far depends on them.
 _FREE = ("output_dir", "overwrite", "forecast.", "regimes.", "trainer.", "model.max_iter")
@@ -37,12 +38,19 @@ class Job:
 
     def __init__(self, network: Data, settings: Settings, config: Mapping[str, Any]) -> None:
         self.settings, self.config = settings, config
+        direct = isinstance(settings.model, DirectFitter)
+        if (inputs := getattr(network, "input_names", None)) and not direct:
+            raise InputError(
+                f"Only model=auto uses known inputs ({', '.join(inputs)}). Choose it, or leave "
+                "inputs out."
+            )
         self.data = NetworkDataModule(
             network,
             settings.lags,
             settings.bias,
             **asdict(settings.split),
             **asdict(settings.transform),
+            ragged=direct,
         )
 
     def run(self) -> tuple[Results, dict[Path, bytes]]:
@@ -65,10 +73,10 @@ class Job:
         data, settings = self.data, self.settings
         with quiet_libraries() as warned:
             fits = fit_models(data, settings, work)
-            predictors = {fit.name: _predictor(fit) for fit in fits.by_folder.values()}
-            scores = score(data, predictors | baselines(data))
-            answers = answer_for(fits, data, settings)
-        return Results(data, settings, self.config, fits, scores, answers, warned)
+            tested, final = forecasters_of(fits.saved, data)
+            evaluation = evaluate(fits, tested, data, settings.forecast.steps)
+            answers = answer_for(tested, final, data, settings)
+        return Results(data, settings, self.config, fits, evaluation, answers, warned)
 
     def _identity(self) -> dict[str, Any]:
         """What must be the same for the checkpoints of an interrupted run to be of use."""
@@ -78,16 +86,18 @@ class Job:
             flat |= {f"{name}.{k}": v for k, v in value.items()} if is_section else {name: value}
         identity = {k: json.dumps(v) for k, v in flat.items() if not k.startswith(_FREE)}
         digest = hashlib.blake2b(repr(self.data.x.shape).encode())
-        for array in (self.data.x.numpy(), self.data.graph.edges, self.data.graph.weight):
+        for array in (self.data.source.x.numpy(), self.data.graph.edges, self.data.graph.weight):
             digest.update(np.ascontiguousarray(array).data)
         return {**identity, "its data": digest.hexdigest()}
 
 
-def _predictor(fit: Fitted) -> Predictor:
-    if fit.predict is not None:
-        return Predictor(fit.predict, fit.context)
-    assert fit.model is not None
-    return Predictor(fit.model, fit.model.lags)
+def read_with_notes(read: Callable[[], Data]) -> Data:
+    """Call a reader, and keep its warnings among the data's notes and cautions."""
+    with quiet_libraries() as warned:
+        network = read()
+    network.notes = list(dict.fromkeys([*network.notes, *warned]))
+    network.cautions = list(dict.fromkeys([*getattr(network, "cautions", ()), *warned]))
+    return network
 
 
 def read_logs(work: Path) -> dict[Path, bytes]:

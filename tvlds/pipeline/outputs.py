@@ -15,7 +15,7 @@ from tvlds.forecasting.csv import write_csv
 from tvlds.pipeline.answering import network_forecast
 from tvlds.pipeline.results import Results, describe_periods
 from tvlds.report import write_report
-from tvlds.training.dashboard import log_pictures, run_logger
+from tvlds.training.dashboard import log_curves, log_notes, log_pictures, run_logger, share_curves
 from tvlds.training.quiet import quiet_libraries
 
 
@@ -30,7 +30,8 @@ def write_outputs(results: Results, work: Path) -> None:
     if fits.chosen is not fits.saved:
         table = network_forecast(fits.chosen, results.data, results.settings.forecast.steps)
         write_csv(table, work / "network_forecast.csv")
-    write_csv(pd.DataFrame(fits.saved.history or fits.tv.history), work / "path.csv")
+    if history := fits.saved.history or (fits.tv and fits.tv.history):
+        write_csv(pd.DataFrame(history), work / "path.csv")
     results.answers.write(work)
     with quiet_libraries():
         _write_dashboard(results, work)
@@ -45,8 +46,10 @@ def write_page(results: Results, path: Path) -> None:
         results.answers,
         results.data.data,
         path,
-        test_mse=results.scores.mse,
-        test_errors=results.scores.by_step,
+        test_mse=results.evaluation.one_step.mse,
+        test_errors=results.evaluation.one_step.by_step,
+        test_mse_by_horizon=results.evaluation.mse_by_horizon,
+        alerts=results.alerts,
         key=results.fits.saved.name,
         trace=results.fits.trace,
         notes=[*describe_periods(results.metrics["periods"]), *results.fit_notes],
@@ -58,9 +61,16 @@ def _write_dashboard(results: Results, work: Path) -> None:
     for folder, fit in results.fits.by_folder.items():
         with run_logger(work, folder) as logger:
             log_pictures(logger, fit, results.data)
-            if fit is results.fits.chosen:
-                errors = {f"test_mse/{name}": mse for name, mse in results.scores.mse.items()}
-                logger.log_summary(dict(results.config), errors)
+            if fit is not results.fits.chosen:
+                continue
+            metrics = results.metrics
+            by_horizon = metrics["test_mse_by_horizon"].items()
+            log_curves(logger, {f"test_mse_by_horizon/{name}": each for name, each in by_horizon})
+            log_curves(logger, {"coverage_by_horizon": metrics.get("coverage_by_horizon", [])})
+            log_curves(logger, share_curves(results.answers.forecaster))
+            log_notes(logger, results.notes)
+            errors = results.evaluation.one_step.mse.items()
+            logger.log_summary(dict(results.config), {f"test_mse/{k}": v for k, v in errors})
 
 
 def _literal(value: Any) -> Any:

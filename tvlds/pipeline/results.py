@@ -13,10 +13,11 @@ import numpy as np
 import torch
 
 from tvlds.forecasting.answers import Answers
+from tvlds.forecasting.cautions import short_coverage
+from tvlds.pipeline.evaluation import Evaluation, worse_than_persistence
 from tvlds.pipeline.fitting import Fits
 from tvlds.pipeline.settings import Settings
 from tvlds.training.datamodule import PERIODS, NetworkDataModule
-from tvlds.training.scoring import Scores
 
 METRICS_FORMAT = 1
 
@@ -34,7 +35,7 @@ class Results:
     settings: Settings
     config: Mapping[str, Any]
     fits: Fits
-    scores: Scores
+    evaluation: Evaluation
     answers: Answers
     warned: Sequence[str]
 
@@ -52,6 +53,12 @@ class Results:
         return self.data.data.variables
 
     @cached_property
+    def alerts(self) -> list[str]:
+        """Sentences that come first: the model lost to the last value, or its intervals failed."""
+        lost = worse_than_persistence(self.evaluation, self.fits)
+        return lost + short_coverage(self.answers.backtest)
+
+    @cached_property
     def fit_notes(self) -> list[str]:
         """Sentences on how the models were fitted."""
         fits = self.fits
@@ -67,30 +74,47 @@ class Results:
                 "The fit is on logarithms, so the column `mean` of a forecast is its median. "
                 "transform.log=false fits the values themselves."
             )
+        if self.data.source.edge_index is None and fits.chosen.forecaster is None:
+            notes.append(
+                "No graph was given, so each node is joined to those whose training series move "
+                f"most like its own ({self.data.graph.num_edges:,} edges)."
+            )
         said = {*self.data.data.notes, *self.answers.warnings}
         return [note for note in dict.fromkeys(notes) if note not in said]
 
     @property
     def run_notes(self) -> list[str]:
-        """Every sentence but those from reading the data."""
-        return [*self.fit_notes, *self.answers.warnings]
+        """Every sentence but the alerts and those from reading the data."""
+        said = {*self.alerts, *self.data.data.notes}
+        return [note for note in self.fit_notes + self.answers.warnings if note not in said]
+
+    @property
+    def cautions(self) -> list[str]:
+        """Every sentence but the alerts and those that only say what was read."""
+        return [*getattr(self.data.data, "cautions", ()), *self.run_notes]
+
+    @property
+    def notes(self) -> list[str]:
+        """Every sentence, the alerts first."""
+        return [*self.alerts, *self.data.data.notes, *self.run_notes]
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
         """The contents of metrics.json."""
-        data, saved, scores = self.data, self.fits.saved, self.scores
-        assert saved.model is not None
+        data, saved, scores = self.data, self.fits.saved, self.evaluation.one_step
+        # A model that averages over many λ is given the λ of the TV fit beside it.
+        exact = self.fits.tv if saved.penalty == "tuned" or saved.model is None else saved
+        model, state = saved.model, self.answers.forecaster.state
         metrics = {
             "format": METRICS_FORMAT,
             "nodes": data.num_nodes,
-            "edges": data.graph.num_edges,
+            "edges": state.graph.num_edges,
             "variables": self.variables,
             "model": saved.name,
-            "lags": saved.model.lags,
-            "bias": saved.model.b is not None,
-            # A tuned model averages over many λ, so the one of the TV fit beside it stands here.
-            "lam": self.fits.tv.lam if saved.penalty == "tuned" else saved.lam,
-            "kkt": saved.kkt,
+            "lags": state.lags if model is None else model.lags,
+            "bias": state.bias if model is None else model.b is not None,
+            "lam": exact and exact.lam,
+            "kkt": exact and exact.kkt if model is None else saved.kkt,
             "test_mse": scores.mse,
             "test_mse_scaled": scores.scaled,
             "test_mse_by_variable": {
@@ -98,15 +122,18 @@ class Results:
                 for name, errors in scores.by_variable.items()
             },
             "test_points": scores.points,
+            "test_mse_by_horizon": self.evaluation.mse_by_horizon,
+            "test_points_by_horizon": [each.points for each in self.evaluation.horizons],
             "periods": periods(data),
             "fits": {
                 fit.name: {"lam": fit.lam, **fit.details} for fit in self.fits.by_folder.values()
             },
-            "notes": [*data.data.notes, *self.run_notes],
+            "notes": self.notes,
         }
         truth = getattr(data.data, "A", None)
-        if truth is not None and truth.shape == saved.model.A.shape and data.transform.is_identity:
-            metrics["parameter_mse"] = (saved.model.A.detach() - truth).square().sum((1, 2)).mean()
+        comparable = model is not None and truth is not None and truth.shape == model.A.shape
+        if model is not None and comparable and data.transform.is_identity:
+            metrics["parameter_mse"] = (model.A.detach() - truth).square().sum((1, 2)).mean()
         further = {k: v for k, v in self.answers.metrics().items() if k not in metrics}
         return plain(metrics | further)
 
@@ -115,7 +142,7 @@ def periods(data: NetworkDataModule) -> dict[str, dict[str, Any]]:
     """For each period, its first and last time and how much there is to predict in it."""
     described = {}
     for period in PERIODS:
-        count = data.moments(period).count
+        count = data.transitions(period)
         first, last = data.data.times[getattr(data.splits, period)][[0, -1]].astype(str)
         described[period] = {
             "first": first,

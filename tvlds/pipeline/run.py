@@ -16,7 +16,7 @@ from tvlds.forecasting import Forecaster
 from tvlds.pipeline.directory import claim, input_files
 from tvlds.pipeline.outputs import write_config, write_outputs
 from tvlds.pipeline.results import Results
-from tvlds.pipeline.tables import aligned, one_step_table
+from tvlds.pipeline.tables import aligned, score_tables
 
 
 class Run:
@@ -27,7 +27,10 @@ class Run:
 
     @cached_property
     def forecast(self) -> pd.DataFrame:
-        """The columns node, time, variable, mean, lower and upper, in the data's units."""
+        """The columns node, time, variable, mean, lower and upper, in the data's units.
+
+        With several levels the bounds are named lower_50, upper_50, lower_90 and so on.
+        """
         return self._results.answers.forecast().astype({"node": str, "variable": str})
 
     @property
@@ -42,8 +45,8 @@ class Run:
 
     @property
     def notes(self) -> list[str]:
-        """Every sentence on the data, the fit and the forecast."""
-        return list(self.metrics["notes"])
+        """Every sentence on the data, the fit and the forecast; the gravest come first."""
+        return self._results.notes
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -54,6 +57,11 @@ class Run:
     def boundaries(self) -> pd.DataFrame:
         """One row per edge between two regimes, as in boundaries.csv."""
         return self._results.answers.boundaries()
+
+    @cached_property
+    def seasonal_boundaries(self) -> pd.DataFrame | None:
+        """One row per edge across which the seasonal shape differs; None without a season."""
+        return self._results.answers.seasonal_boundaries()
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write the files that `train.py` writes: all of them, or none.
@@ -81,18 +89,21 @@ class Run:
         return path / "report.html"
 
     def __repr__(self) -> str:
-        caption, rows = one_step_table(self._results)
-        notes = [f"- {note}" for note in self._results.run_notes]
-        return "\n".join([self._headline(), f"Test: {caption}", *aligned(rows), *notes])
+        results = self._results
+        lines = [self._headline(), *(f"Warning: {alert}" for alert in results.alerts)]
+        for caption, rows in score_tables(results).items():
+            lines += ["", f"Test: {caption}", *aligned(rows)]
+        return "\n".join([*lines, "", *(f"- {note}" for note in results.cautions)]).rstrip()
 
     def _repr_html_(self) -> str:
-        caption, (header, *rows) = one_step_table(self._results)
-        table = pd.DataFrame(rows, columns=header).to_html(index=False, border=0)
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self._results.run_notes)
-        return (
-            f"<div><p><strong>{html.escape(self._headline())}</strong></p>"
-            f"<p>Test: {html.escape(caption)}</p>{table}<ul>{notes}</ul></div>"
-        )
+        results = self._results
+        leads = [self._headline(), *(f"Warning: {alert}" for alert in results.alerts)]
+        parts = [f"<p><strong>{html.escape(lead)}</strong></p>" for lead in leads]
+        for caption, (header, *rows) in score_tables(results).items():
+            table = pd.DataFrame(rows, columns=header).to_html(index=False, border=0)
+            parts += [f"<p>Test: {html.escape(caption)}</p>", table]
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in results.cautions)
+        return f"<div>{''.join(parts)}<ul>{notes}</ul></div>"
 
     def _headline(self) -> str:
         metrics = self.metrics

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -15,6 +15,7 @@ from tvlds.training.rules import (
     check_keys,
     either,
     one_of,
+    one_or_more,
     optional,
     whole,
 )
@@ -83,14 +84,14 @@ class TransformSettings(_Section):
 
 @dataclass(frozen=True)
 class ForecastSettings(_Section):
-    """The number of steps to forecast, and the probability of the intervals."""
+    """The number of steps to forecast, and the probability of the intervals, or several."""
 
     key = "forecast"
     steps: int = 7
-    level: float = 0.9
+    level: float | Sequence[float] = 0.9
 
     def __post_init__(self) -> None:
-        check_fields(self, self.key, steps=whole(1), level=SHARE)
+        check_fields(self, self.key, steps=whole(1), level=one_or_more(SHARE))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from tvlds import _lazy
 if TYPE_CHECKING:
     from tvlds.training.auto_fitter import TuneFitter
     from tvlds.training.datamodule import NetworkDataModule
+    from tvlds.training.direct_fitter import DirectFitter
     from tvlds.training.fusion import FusionMonitor
     from tvlds.training.module import GraphLDSModule
     from tvlds.training.neural_fitters import ContextFitter, HybridFitter, NetworkFitter
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "ContextFitter": "neural_fitters",
+    "DirectFitter": "direct_fitter",
     "FusionMonitor": "fusion",
     "GraphLDSModule": "module",
     "HybridFitter": "neural_fitters",
@@ -25,6 +27,7 @@ _HOMES = {
 
 __all__ = [
     "ContextFitter",
+    "DirectFitter",
     "FusionMonitor",
     "GraphLDSModule",
     "HybridFitter",

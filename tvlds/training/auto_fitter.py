@@ -30,6 +30,7 @@ class TuneFitter:
         x = data.transform(data.x[:, data.splits.train.start - 1 : data.splits.val.stop])
         fit = tune(x, data.graph, lags=self.lags, bias=self.bias)
         description = fit.settings["description"]
+        note = f"{self.name} chose {description} It is fitted on the validation period too."
         return Fitted(
             name=self.name,
             model=fit.model,
@@ -39,7 +40,7 @@ class TuneFitter:
             settings=fit.settings,
             uses_validation=True,
             details={"description": description},
-            notes=[f"{self.name} chose {description} It is fitted on the validation period too."],
+            notes=[note, *session.unused_trainer(self.name)] if session else [note],
         )
 
 

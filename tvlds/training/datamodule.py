@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import lightning as L
+import numpy as np
+import torch
 from torch import Tensor
 from torch.utils.data import DataLoader
 
 from tvlds.arguments import as_count, as_series
+from tvlds.design.links import likeness_graph
 from tvlds.design.moments import Moments, series_moments
 from tvlds.design.splits import chronological_splits, window
 from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
+from tvlds.forecasting.intake import training_axes
 from tvlds.graph import Graph
 from tvlds.model import GraphLDS
 
@@ -31,6 +37,7 @@ class NetworkDataModule(L.LightningDataModule):
 
     Args:
         data: a PyG `Data` with `x` [nodes, time, dim], `edge_index` and maybe `edge_weight`.
+            Without edges, nodes whose training series are alike are joined.
         lags: past states per prediction.
         bias: whether the model has a constant term.
         train: the size of a period, in steps (an int) or as a share of the observed transitions
@@ -41,8 +48,11 @@ class NetworkDataModule(L.LightningDataModule):
         center: subtract the training mean of each "node", the "global" one, or "none".
         scale: bring every variable to unit size on the training period.
         log: take sign(x) log(1 + |x|) first.
+        ragged: count a step at which a node has only some of the variables, when splitting.
 
     Attributes:
+        source: the data as given.
+        data: the same with a graph, and without the known inputs and their future rows.
         graph: the validated graph.
         splits: the steps predicted in each period, as slices `train`, `val` and `test`.
         transform: maps the user's units to the model's; `transform.inverse` maps back.
@@ -61,16 +71,41 @@ class NetworkDataModule(L.LightningDataModule):
         center: str = "node",
         scale: bool = True,
         log: bool = False,
+        ragged: bool = False,
     ) -> None:
         super().__init__()
-        self.data, self.lags, self.bias = data, as_count(lags, "lags"), bias
-        self.x = as_series(data.x, "data.x").detach().cpu().double()
+        self.source, self.data = data, _without_inputs(data)
+        self.lags, self.bias = as_count(lags, "lags"), bias
+        self.x = as_series(self.data.x, "data.x").detach().cpu().double()
         if self.x.ndim != 3:
             raise InputError(f"data.x must be [nodes, time, dim], not {list(self.x.shape)}.")
         self.num_nodes, _, self.dim = self.x.shape
-        self.graph = Graph.from_edge_index(data.edge_index, self.num_nodes, data.edge_weight)
-        self.splits = chronological_splits(self.x, train, val, test, buffer)
-        self.transform = Transform.fit(window(self.x, self.splits.train, 1), center, scale, log)
+        # One variable that is missing wherever the step does not count.
+        missing = self.x.isnan().all(-1, True) if ragged else self.x.isnan().any(-1, True)
+        self._presence = torch.zeros((), dtype=torch.float16).masked_fill(missing, torch.nan)
+        self.splits = chronological_splits(self._presence, train, val, test, buffer)
+        training, later = window(self.x, self.splits.train, 1), self.x[:, self.splits.val]
+        self.transform = Transform.fit(training, center, scale, log, later=later)
+        if data.edge_index is None:
+            edges = likeness_graph(training.numpy()).edges if self.num_nodes > 1 else [[], []]
+            self.data.edge_index = torch.tensor(np.hstack([edges, edges[::-1]])).long()
+        self.graph = Graph.from_edge_index(self.data.edge_index, self.num_nodes, data.edge_weight)
+
+    @cached_property
+    def error_scale(self) -> Tensor:
+        """What makes errors in different variables comparable: [dim], in the data's units."""
+        if self.dim == 1:
+            return torch.ones(1, dtype=torch.float64)
+        if not self.transform.log:
+            return self.transform.scale
+        return Transform.fit(window(self.x, self.splits.train, 1)).scale
+
+    def transitions(self, period: str) -> Tensor:
+        """How many steps of the period follow `lags` observed steps at each node, [nodes]."""
+        missing = window(self._presence, getattr(self.splits, period), self.lags)[..., 0].isnan()
+        if missing.shape[1] <= self.lags:
+            return torch.zeros(self.num_nodes, dtype=torch.int64)
+        return (~missing.unfold(1, self.lags + 1, 1).any(dim=-1)).sum(dim=1)
 
     def series(self, period: str, lags: int | None = None) -> Tensor:
         """A period in the model's units, after the `lags` steps that lead into it.
@@ -124,3 +159,13 @@ class NetworkDataModule(L.LightningDataModule):
     def _loader(self, period: str) -> DataLoader[dict[str, Tensor]]:
         # A dict of the fields, because Lightning cannot move a frozen dataclass to a device.
         return DataLoader([vars(self.moments(period))], batch_size=None)  # type: ignore[arg-type]
+
+
+def _without_inputs(data: Data) -> Data:
+    """A shallow copy with only the variables to forecast, up to their last value."""
+    targets = copy.copy(data)
+    if getattr(data, "input_names", None):
+        network, seen = training_axes(data)
+        targets.x, targets.times = torch.from_numpy(seen.x), data.times[: seen.stop]
+        targets.variables, targets.input_names = network.variables, []
+    return targets

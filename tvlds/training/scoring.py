@@ -1,4 +1,4 @@
-"""The test table: every method's one-step error, on the same test points."""
+"""The test table: every method's mean squared error, on the same test points."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from tvlds.design.splits import window
-from tvlds.design.transforms import Transform
 from tvlds.errors import InputError
+from tvlds.model import GraphLDS
 from tvlds.solver import least_squares, pooled
 from tvlds.training.datamodule import NetworkDataModule
 
@@ -35,7 +35,7 @@ class Scores:
         by_variable: [dim], always in the data's units.
         by_step: for each test step that has a point. A step's departure from `mse` is weighted by
             its points, so that their mean is `mse` and their spread gives its uncertainty.
-        points: the number of (node, step) pairs scored.
+        points: the number of (node, step) pairs scored; at each step, for its commonest variable.
         nodes: the number of nodes among them.
         scaled: whether `mse` is in units of the variables' scales.
     """
@@ -49,24 +49,28 @@ class Scores:
 
 
 def baselines(data: NetworkDataModule) -> dict[str, Predictor]:
-    """Least squares per node, pooled least squares and persistence, from the training period."""
+    """Least squares per node, pooled least squares and persistence."""
+    fitted = {name: Predictor(each, data.lags) for name, each in least_squares_models(data).items()}
+    return {**fitted, "persistence": Predictor(lambda x: x, 1)}
+
+
+def least_squares_models(data: NetworkDataModule) -> dict[str, GraphLDS]:
+    """Least squares per node and pooled, on the training period."""
     moments = data.moments("train")
     gram, cross = moments.gram.numpy(), moments.cross.numpy()
     shared, separate = pooled(gram, cross), least_squares(gram, cross)
     # Zeros at a node without training data would make this baseline needlessly easy to beat.
     unseen = moments.count.numpy() == 0
     separate[unseen] = shared[unseen]
-    predictors = {}
-    for name, coef in (("ols", separate), ("pooled", shared)):
-        model = data.new_model()
-        model.set_coefficients(coef)
-        predictors[name] = Predictor(model, data.lags)
-    return {**predictors, "persistence": Predictor(lambda x: x, 1)}
+    models = {"ols": data.new_model(), "pooled": data.new_model()}
+    models["ols"].set_coefficients(separate)
+    models["pooled"].set_coefficients(shared)
+    return models
 
 
 @torch.no_grad()
 def score(data: NetworkDataModule, predictors: Mapping[str, Predictor]) -> Scores:
-    """Score each predictor on the test period."""
+    """Score each predictor one step ahead, where all of them predict every variable."""
     target = window(data.x, data.splits.test, 0)
     errors = {name: _squared_errors(data, each, target) for name, each in predictors.items()}
     scored = torch.ones(target.shape[:2], dtype=torch.bool)
@@ -79,17 +83,24 @@ def score(data: NetworkDataModule, predictors: Mapping[str, Predictor]) -> Score
             "Use fewer lags or a longer test period."
         )
 
-    per_step = scored.sum(dim=0)
-    scale = _scale(data)
+    sums = {name: each.masked_fill_(~scored[..., None], 0).sum(0) for name, each in errors.items()}
+    counts = scored.sum(dim=0)[:, None].expand(-1, data.dim)
+    return summarise(data, sums, counts, int(scored.any(dim=1).sum()))
+
+
+def summarise(
+    data: NetworkDataModule, sums: Mapping[str, Tensor], counts: Tensor, nodes: int
+) -> Scores:
+    """The scores from each method's sums of squared errors over `counts` points, [steps, dim]."""
+    scale, totals, observed = data.error_scale, counts.sum(dim=0), counts.any(dim=1)
     mse, by_variable, by_step = {}, {}, {}
-    for name, squared in errors.items():
-        sums = squared.masked_fill_(~scored[..., None], 0).sum(dim=0)
-        by_variable[name] = (sums.sum(dim=0) / per_step.sum()).tolist()
-        combined = (sums / scale**2).mean(dim=-1)
-        mse[name] = float(combined.sum() / per_step.sum())
-        surplus = (combined - per_step * mse[name])[per_step > 0]
-        by_step[name] = (mse[name] + surplus * len(surplus) / per_step.sum()).tolist()
-    points, nodes = int(per_step.sum()), int(scored.any(dim=1).sum())
+    for name, each in sums.items():
+        means = each.sum(dim=0) / totals
+        by_variable[name] = means.tolist()
+        mse[name] = float((means / scale**2)[totals > 0].mean())
+        surplus = ((each - counts * means) / (totals * scale**2))[observed][:, totals > 0]
+        by_step[name] = (mse[name] + len(surplus) * surplus.mean(dim=-1)).tolist()
+    points = int(counts.amax(dim=1).sum())
     return Scores(mse, by_variable, by_step, points, nodes, scaled=bool((scale != 1).any()))
 
 
@@ -101,12 +112,3 @@ def _squared_errors(data: NetworkDataModule, predictor: Predictor, target: Tenso
         predicted = data.transform.inverse(predictor.predict(history).to(target))
         errors[:, -predicted.shape[1] :] = predicted
     return errors.sub_(target).square_()
-
-
-def _scale(data: NetworkDataModule) -> Tensor:
-    """What makes errors in different variables comparable: [dim], in the data's units."""
-    if data.dim == 1:
-        return torch.ones(1, dtype=torch.float64)
-    if not data.transform.log:
-        return data.transform.scale
-    return Transform.fit(window(data.x, data.splits.train, 1)).scale
