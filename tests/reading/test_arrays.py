@@ -191,3 +191,13 @@ def test_a_missing_library_is_named(raw, module, extra, save, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"needs the package {module}.*tvlds\[{extra}\]"):
         read_table(save(raw))
+
+
+def test_odd_cells_in_a_bare_matrix(save, noted):
+    rows = "1.5,2.5,3.5,4.5\n" * 5
+    with pytest.raises(InputError, match=r"line 1.*'about 2'"):
+        read_table(save(rows.replace("1.5", "about 2", 1)), adjacency=CHAIN)
+    data = read_table(
+        save(f"{rows},,,\n{rows}"), adjacency=save(",1,0,0\n1,,1,0\n0,1,,1\n0,0,1,\n", "a.csv")
+    )
+    assert data.x[:, 5].isnan().all() and noted(data, "1 empty row") and data.num_edges == 6

@@ -31,6 +31,7 @@ FOOTNOTES = (
 )
 TABLES = {
     "a constant first": table("Income 2/,FIPS,AreaName", each("400,0{n},{name}")) + FOOTNOTES,
+    "a total": table("Code,Name", each("{n},{name}")) + "Total,,1,2,3,4,5,6\n" + FOOTNOTES,
     "padded quotes": table(
         "GeoFIPS,GeoName,Region,TableName,LineCode,Description,Unit",
         each(' "0{n}000","{name}",5,CAINC1,3,"Income ","Dollars"'),

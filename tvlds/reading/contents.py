@@ -14,7 +14,11 @@ from tvlds.reading.sources import is_description
 def sort_out(tables: list[Table], files: GraphFiles, options: Options) -> list[Table]:
     """The tables of observations. Those that describe the graph are added to `files`."""
     timed = [_has_times(table, options) for table in tables]
-    named = any(table.find("date") is not None or is_transposed(table, options) for table in tables)
+    named = any(
+        table.find("date", "clock", "year") is not None or is_transposed(table, options)
+        for table, has_times in zip(tables, timed, strict=True)
+        if has_times
+    )
     series, rest = [], []
     linked = options.edges is not None or options.adjacency is not None
     for table, has_times in zip(tables, timed, strict=True):

@@ -1,16 +1,23 @@
-"""The keywords that say which rows of the tables hold observations: `header` and `where`."""
+"""Which rows of the tables hold data: by the keywords `header` and `where`, and not a total."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import TEXT, Grid, NotInTable, Table, distinct, to_numpy
+from tvlds.reading.cells import TEXT, Grid, NotInTable, Table, as_text, distinct, to_numpy
+from tvlds.reading.formats.header import is_numeric
 from tvlds.reading.names import loosely
 from tvlds.reading.options import Options
 from tvlds.reading.roles import HEADER_NAMES, role_key
 from tvlds.reading.wording import count, listing, quote, setting
+
+TAIL = 12  # rows in which a total is looked for, as notes may follow it
+LABEL_COLUMNS = 8
+
+_TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|gesamt|insgesamt")
 
 
 def select_rows(tables: list[Table], options: Options) -> list[Table]:
@@ -20,6 +27,24 @@ def select_rows(tables: list[Table], options: Options) -> list[Table]:
     for name, cells in {} if selected else options.conditions().items():
         tables = _where(tables, name, cells, options)
     return tables
+
+
+def without_total(table: Table, options: Options) -> Table:
+    """Drop a last row "Total" that lacks a label, or has that word in a column of numbers."""
+    if table.line_word != "line" and table.sheet is None:
+        return table
+    start = max(len(table) - TAIL, 0)
+    tail = [as_text(cells.slice(start)).to_pylist() for cells in table.columns[:LABEL_COLUMNS]]
+    rows = [(row, cells) for row, cells in enumerate(zip(*tail, strict=True), start) if any(cells)]
+    for index, (row, cells) in enumerate(rows[2:], 2):
+        if not any(map(_TOTAL.fullmatch, cells)):
+            continue
+        for cell, *above in zip(cells, *(each for _, each in rows[:index]), strict=True):
+            numbers = all(map(is_numeric, above))
+            if bool(_TOTAL.fullmatch(cell)) if numbers else not cell and all(above):
+                options.note(f"Left out the total in {table.place(row)}.")
+                return table.take(np.arange(len(table)) != row)
+    return table
 
 
 def _without_header(table: Table) -> Table:

@@ -21,7 +21,7 @@ from tvlds.reading.formats.arrays import read_npz
 from tvlds.reading.formats.choice import read_file, read_object
 from tvlds.reading.formats.workbook import read_workbook
 from tvlds.reading.options import Options
-from tvlds.reading.selection import select_rows
+from tvlds.reading.selection import select_rows, without_total
 from tvlds.reading.wording import count, listing, setting
 
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
@@ -138,14 +138,14 @@ def _several(files: Iterator[tuple[str, bytes]], options: Options, zipped: bool 
 
 def _parse(raw: bytes, name: str, options: Options, zipped: bool = False) -> list[Table]:
     if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_file(raw, name, options)
+        return [without_total(table, options) for table in read_file(raw, name, options)]
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         # zipfile stops at the size that a member declares, so the declared sizes can be trusted.
         limits.check_unpacked(name, sum(item.file_size for item in archive.infolist()), len(raw))
         members = sorted(item.filename for item in archive.infolist() if not item.is_dir())
         if "xl/workbook.xml" in members:
-            return read_workbook(raw, name, options)
+            return [without_total(table, options) for table in read_workbook(raw, name, options)]
         if members and all(member.endswith(".npy") for member in members):
             return read_npz(archive, name, options)
         if "mimetype" in members:

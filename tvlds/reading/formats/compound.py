@@ -1,4 +1,4 @@
-"""Eurostat's TSV files keep several labels in their first column, as in `unit,geo\\TIME_PERIOD`."""
+"""Eurostat's TSV files keep several labels in one column, as in `unit,geo\\TIME_PERIOD`."""
 
 import re
 from dataclasses import replace
@@ -7,17 +7,20 @@ import pyarrow as pa
 
 from tvlds.reading.cells import TEXT, Table
 
-_KEY = re.compile(r"(\w+(?:,\w+)*)\\\w+")
+_KEY = re.compile(r"(\w+(?:, ?\w+)*) ?\\[\w ]+")
 
 
 def split_compound_key(table: Table) -> Table:
     """The table with a column for each label."""
-    if not table.header or (found := _KEY.fullmatch(table.header[0])) is None:
-        return table
-    names = found[1].split(",")
-    blank = [""] * len(names)
-    rows = [cell.split(",", len(names) - 1) + blank for cell in table.text(0).to_pylist()]
-    columns = [pa.array([row[index] for row in rows], TEXT) for index in range(len(names))]
-    return replace(
-        table, header=names + table.header[1:], columns=columns + list(table.columns[1:])
-    )
+    for column, heading in enumerate(table.header):
+        if "\\" in heading and (found := _KEY.fullmatch(heading)):
+            names = [name.strip() for name in found[1].split(",")]
+            cells = (cell.split(",", len(names) - 1) for cell in table.text(column).to_pylist())
+            rows = [[""] * (len(names) - len(row)) + row for row in cells]
+            header, columns = list(table.header), list(table.columns)
+            header[column : column + 1] = names
+            columns[column : column + 1] = [
+                pa.array([row[index] for row in rows], TEXT) for index in range(len(names))
+            ]
+            return replace(table, header=header, columns=columns)
+    return table

@@ -106,11 +106,16 @@ def _find_separator(sample: bytes, name: str) -> str:
         widths = Counter(len(row) for _, row in _rows(sample, separator, name) if len(row) > 1)
         return max(widths.values(), default=0)
 
+    lines = sample.count(b"\n")
+    present = [mark for mark in SEPARATORS if mark.encode() in sample]
+    if len(present) == 1 and b" " not in sample:
+        return present[0]
     scores = {separator: agreement(separator) for separator in SEPARATORS}
     best = max(scores.values())
-    lines = sample.count(b"\n")
-    aligned = _RULE.search(sample) or len(_ALIGNED.findall(sample)) > lines / 2
-    if (aligned and best < lines / 2) or (best < lines / 4 and agreement(" ") > 2 * best):
+    aligned = best < lines / 2 and (
+        _RULE.search(sample) or len(_ALIGNED.findall(sample)) > lines / 2
+    )
+    if aligned or (best < lines / 4 and agreement(" ") > 2 * best):
         return " "
     return next(mark for mark in SEPARATORS if scores[mark] >= 0.8 * best) if best else ","
 

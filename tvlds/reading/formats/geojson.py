@@ -15,7 +15,8 @@ from tvlds.reading.options import Options
 
 def is_geojson(text: bytes, name: str) -> bool:
     kinds = rb'"(FeatureCollection|Feature|Topology)"'
-    return text[:100].lstrip().startswith(b"{") and bool(re.search(kinds, text))
+    opened = text[:100].lstrip().startswith(b"{")
+    return name.lower().endswith(".geojson") or (opened and bool(re.search(kinds, text)))
 
 
 def read_geojson(text: bytes, name: str, options: Options) -> list[Table]:
@@ -23,7 +24,7 @@ def read_geojson(text: bytes, name: str, options: Options) -> list[Table]:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON ({error}). Is the file complete?") from None
-    if content.get("type") == "Topology":
+    if isinstance(content, dict) and content.get("type") == "Topology":
         raise InputError(
             f"{name} is TopoJSON. Pass geopandas.read_file(...), or save it as GeoJSON."
         )

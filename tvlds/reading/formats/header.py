@@ -9,12 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import PADDING, TEXT, Table
+from tvlds.reading.cells import PADDING, TEXT, Table, matches
+from tvlds.reading.numbers import MISSING
 from tvlds.reading.options import Options
 from tvlds.reading.roles import HEADER_NAMES, has_role, is_flag, role_key
 from tvlds.reading.wording import count, quote, setting
 
 SAMPLE_ROWS = 200
+SAMPLE_CELLS = 20_000  # and ten rows more
 LEVELS = " / "  # between the two parts of a name in a header of two rows
 
 _NUMERIC = re.compile(r"[-+]?\.?\d[\d\s.,:/+eET-]*")
@@ -24,7 +26,8 @@ def find_header(
     rows: list[list[str]], name: str, options: Options
 ) -> tuple[list[str], list[list[str]], int]:
     """The column names, the other rows before the data, and the number of rows up to the data."""
-    rows = [[cell.strip(PADDING) for cell in row] for row in rows]
+    enough = np.count_nonzero(np.cumsum([len(row) for row in rows]) < SAMPLE_CELLS) + 10
+    rows = [[cell.strip(PADDING) for cell in row] for row in rows[:enough]]
     filled = [len(row) - row.count("") for row in rows]
     if not any(filled):
         raise InputError(f"{name} is empty. Export it again.")
@@ -81,6 +84,14 @@ def is_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell))
 
 
+def is_numbers(row: list[str]) -> bool:
+    """Whether a row holds numbers and marks for missing. Among fractions, a few cells may not."""
+    cells = pa.array(row, TEXT)
+    cells = cells.filter(~matches(cells, MISSING)).to_pylist()
+    fractions = sum(bool(re.fullmatch(r"-?\d*[.,]\d+", cell)) for cell in cells)
+    return bool(cells) and (all(map(is_numeric, cells)) or fractions > len(cells) / 2)
+
+
 def _header_row(rows: list[list[str]], filled: list[int], options: Options) -> int:
     """The row with the most column names that we know, or else the first full one."""
     width = Counter(len(row) for row, cells in zip(rows, filled, strict=True) if cells > 1)
@@ -119,10 +130,12 @@ def _gives_coordinate(row: list[str]) -> bool:
 
 def _first_data_row(rows: list[list[str]], filled: list[int], start: int, full: int) -> int:
     """Where three rows running hold numbers and no row of words follows at once."""
-    numeric = [any(map(is_numeric, row[:100])) for row in rows]
     if full <= 2:  # "key,value" lines above the header look like data
         return len(rows)
-    return next((row for row in range(start, len(rows)) if all(numeric[row : row + 3])), len(rows))
+    for index in range(start, len(rows)):
+        if all(any(map(is_numeric, row[:100])) for row in rows[index : index + 3]):
+            return index
+    return len(rows)
 
 
 def _is_setting(row: list[str], filled: int, known: frozenset[str]) -> bool:

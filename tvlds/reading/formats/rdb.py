@@ -15,7 +15,7 @@ ZONES = {"AST": -4, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT"
 ZONES |= {"PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "GST": 10, "UTC": 0, "GMT": 0}
 REASONS = r"(?i)^(ice|eqp|ssn|bkw|dis|rat|mnt|fld|dry|pr|zfl|tst|\*\*\*)$"  # why there is no value
 
-_HEADER = re.compile(rb"(?m)^([^#\n][^\n]*)\n\d+[sndSND](?:\t\d+[sndSND])+\t*$")
+_HEADER = re.compile(rb"(?m)^([^#\n][^\n]*)\n\d+[sndSND](?:\t\d+[sndSND])+[\t ]*$")
 _SERIES = re.compile(r"\d+_(\d{5}(?:_\d{5})?(?:_cd)?)")  # a gauge's own number, then the codes
 _SITE = re.compile(r"(?m)^#\s+[A-Z]{4,5}\s+(\d{8,15})\s+(\S.*?)\s*$")
 _PARAMETER = re.compile(r"(?m)^#\s+\d+\s+(\d{5})\s+(?:(\d{5})\s+)?(\S.*?)\s*$")
@@ -36,8 +36,10 @@ def read_rdb(text: bytes, name: str, options: Options) -> list[Table]:
     for start, stop in zip(found, [each.start() for each in found[1:]] + [None], strict=True):
         line, position = line + text.count(b"\n", position, start.end()), start.end()
         lines = enumerate(text[position:stop].decode().split("\n"), line)
-        rows = ((number, row.split("\t")) for number, row in lines if row[:1] not in ("", "#"))
-        header = _shared_names(start[1].decode().rstrip("\t").split("\t"), options)
+        rows = (
+            (number, row.split("\t")) for number, row in lines if row.strip()[:1] not in ("", "#")
+        )
+        header = _shared_names(start[1].decode().rstrip().split("\t"), options)
         tables.append(_tidy(table_from_rows(name, header, rows, options), sites, options))
     return [table for table in tables if len(table)] or tables[:1]
 

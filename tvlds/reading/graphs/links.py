@@ -114,7 +114,8 @@ def _edge_columns(
     if not titled and (match_names([table.header[end] for end in ends], listed) >= 0).any():
         numbered = ends == [0, 1] and len(table.header) > 2 and is_numeric(table.header[2])
         table, weight = table.with_header_as_row(), 2 if numbered else None
-    table = fill_down(table, ends[0])  # the US Census names each county once, above its neighbours
+    for end in ends if len(table.header) > 3 else ():
+        table = fill_down(table, end)  # the US Census names each county once, above its neighbours
     unused = [name for c, name in enumerate(table.header) if name and c not in (*ends, weight)]
     if weight is None and options.distances:
         raise InputError(

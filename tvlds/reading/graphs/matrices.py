@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import TEXT, Grid, Table, matches
-from tvlds.reading.formats.header import is_numeric
+from tvlds.reading.formats.header import is_numbers, is_numeric
 from tvlds.reading.graphs.links import Links
 from tvlds.reading.names import clean, match_names
 from tvlds.reading.numbers import read_numbers
@@ -29,6 +29,8 @@ def read_matrix(table: Table, options: Options) -> Links:
     columns = np.flatnonzero(present.any(axis=1) | ~matches(header, "^$")).tolist()
     rows = np.count_nonzero(present, axis=0) > 0
     numeric_header = all(is_numeric(table.header[column]) for column in columns)
+    if len(set(table.header)) < len(header) and is_numbers(table.header):
+        numeric_header = True  # with a cell missing
     for side in () if numeric_header else dict.fromkeys([*table.find_all("node"), columns[0]]):
         labels = clean(cells[side])
         found = np.where(present[side], match_names(labels, header), -1)

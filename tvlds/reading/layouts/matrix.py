@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import TEXT, Grid, Table, as_text, matches
-from tvlds.reading.formats.header import is_numeric
+from tvlds.reading.formats.header import is_numbers
 from tvlds.reading.layouts import columns
 from tvlds.reading.layouts.wide import only_variable
 from tvlds.reading.limits import MAX_VARIABLES
 from tvlds.reading.names import match_names, read_names
-from tvlds.reading.numbers import MISSING, plain_floats, read_numbers
+from tvlds.reading.numbers import plain_floats, read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Known, Located, Records
 from tvlds.reading.times.steps import regular_times
@@ -32,13 +32,13 @@ def is_bare(table: Table, known: Known, options: Options) -> bool:
     width = len(table.header)
     named = known.names is not None and (match_names(table.header, known.names) >= 0).mean() > 0.5
     sized = known.size in (width, width - 1) and known.size > 0
-    unlabelled = _is_numbers(table.header) and (sized or width > 3)
+    unlabelled = is_numbers(table.header) and (sized or width > 3)
     return bool(options.layout or options.header is not None or named or sized or unlabelled)
 
 
 def table_as_grid(table: Table, known: Known, options: Options) -> Grid:
     names: list[str] | None = table.header
-    if options.header is None and _is_numbers(table.header) and table.columns[0].type == TEXT:
+    if options.header is None and is_numbers(table.header) and table.columns[0].type == TEXT:
         if options.layout != "transposed" and _are_ids(table, known, options):
             advice = f"If it holds values, set {setting('header', False)}."
             options.note(f"The first row of {table.name} is taken as the stations' ids. {advice}")
@@ -51,7 +51,12 @@ def table_as_grid(table: Table, known: Known, options: Options) -> Grid:
         names = None
     blank = np.all([matches(table.text(column), "^$") for column in range(len(table.header))], 0)
     inner = np.maximum.accumulate(~blank) & np.maximum.accumulate(~blank[::-1])[::-1]
-    table = table.take(inner & ~(blank & (blank[inner].mean() > 1 / 3)))
+    spaced = blank[inner].mean() > 1 / 3
+    if (gaps := np.flatnonzero(blank & inner)).size and not spaced:
+        options.note(
+            f"{count(len(gaps), 'empty row')} read as missing steps, from {table.place(gaps[0])}."
+        )
+    table = table.take(inner & ~(blank & spaced))
     width = len(table.header) - (not table.header[-1] and matches(table.text(-1), "^$").all())
     values = read_numbers(table, list(range(width)), options).check(options).reshape(width, -1).T
     grid = Grid(table.name, [], [], table.lines, table.line_word, values=values)
@@ -107,12 +112,6 @@ def read_grid(grid: Grid, known: Known, options: Options) -> Records:
     if grid.places is not None:
         records.located.append(Located(grid.places, node, names, np.zeros(size, dtype=bool)))
     return records
-
-
-def _is_numbers(header: list[str]) -> bool:
-    cells = pa.array(header, TEXT)
-    missing = matches(cells, MISSING)
-    return not missing.all() and all(map(is_numeric, cells.filter(~missing).to_pylist()))
 
 
 def _are_ids(table: Table, known: Known, options: Options) -> bool:

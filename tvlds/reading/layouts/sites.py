@@ -17,6 +17,8 @@ from tvlds.reading.roles import NAMES, are_measurements, is_flag, role_key
 
 def read_sites(table: Table, times: list[int], options: Options) -> Records | None:
     """The records of a table with such rows, as UK-AIR exports it; None for any other."""
+    if not table.above:
+        return None
     labels = times + input_columns(table, options)
     series = [column for column in range(len(table.header)) if column not in labels]
     header = [re.sub(r"</?su[bp]>", "", table.header[column]) for column in series]

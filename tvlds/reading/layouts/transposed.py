@@ -24,6 +24,7 @@ from tvlds.reading.wording import count, quote, setting
 _YEAR = r"(?:18|19|20)\d\d"
 _PERIOD = rf"{_YEAR}(?:[-_ :]?[QMWqm]\d\d?|(?:[-_/.]?\d\d){{1,2}})?"
 _AFFIXED = re.compile(rf"(.*?\D|)({_PERIOD}|\d\d?[./]\d\d?[./]\d\d(?:\d\d)?)(\D.*|)")
+_DIGIT = re.compile(r"\d")
 _REMARK = re.compile(r"\s*(\[.*\]|\(\w{1,2}\)|[*†]+|\s\d/|\.0)$")  # as in "2001 [YR2001]"
 NO_NAME = ("", "x", "y", "f", "d", "yr", "fy", "year")  # prefixes that only make a name valid
 
@@ -54,7 +55,7 @@ def time_headers(table: Table, options: Options) -> dict[int, tuple[str, str]]:
 
 def is_transposed(table: Table, options: Options) -> bool:
     """Whether many columns are headed by a time, beside labels, while the rows have no time."""
-    numbered = sum(any(map(str.isdigit, name)) for name in table.header)
+    numbered = sum(bool(_DIGIT.search(name)) for name in table.header)
     if numbered < 2 or all(map(is_numeric, table.header)):
         return False
     named = [name for name in table.header if name]
