@@ -109,3 +109,10 @@ def test_two_places_of_one_name(long, wide, stations, read, advised):
     by_row = stations.join(wide.T, on="station").replace("Bonn", "Aue")
     assert read(by_row).num_nodes == 4
     assert advised("'Aue' again", "aggregate", by_row.assign(longitude=1.0)).num_nodes == 3
+
+
+def test_cautions_are_the_notes_that_may_call_for_a_setting(long, stations):
+    assert read_table(long, stations).cautions == []
+    long.loc[5, "temp"] = -999
+    data = read_table(long, stations[:3])
+    assert len(data.cautions) == 2 and set(data.cautions) < set(data.notes)

@@ -149,6 +149,12 @@ def test_a_bad_keyword_is_named(option, long):
         (",a,b\n0,1,3\n1,2,4", ["a", "b"]),
         ("country,2001,2002\na,1,2\nb,3,4", ["a", "b"]),
         ("state,parish,t,v\nLA,a,0,1\nLA,a,1,2\nLA,b,0,3\nLA,b,1,4", ["a", "b"]),
+        ("shop,t,sales\n0,0,1\n0,1,2\n1,0,3\n1,1,4", ["0", "1"]),
+        (
+            "id,date,hour,v\na,2019-01-01,1,1\na,2019-01-01,2,2\na,2019-01-01,3,3\n"
+            "a,2019-01-01,4,4\na,2019-01-01,5,\n,,396,",
+            ["a"],
+        ),
         ("node,t,x,y\na,0,1,2\na,1,3,4", ["a"]),
     ],
 )

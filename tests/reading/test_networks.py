@@ -143,3 +143,9 @@ def test_archives_of_the_german_weather_service(truth, save, read):
     data = read([archive(0), archive(1)][0].parent)
     np.testing.assert_array_equal(data.x, truth[:2, :, :1])
     assert data.pos[1].tolist() == [6.09, 50.1] and data.node_names == ["Ort 0", "Ort 1"]
+
+
+def test_columns_of_a_station_and_a_measurement(long, read, check):
+    levels = long.pivot(index="date", columns="station")
+    for frame in (levels, levels.swaplevel(axis=1)):
+        check(read(frame.set_axis(frame.columns.map("_".join), axis=1)))

@@ -1,6 +1,7 @@
 """Tables as statistical offices publish them. The values are made up."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -32,6 +33,9 @@ FOOTNOTES = (
 TABLES = {
     "a constant first": table("Income 2/,FIPS,AreaName", each("400,0{n},{name}")) + FOOTNOTES,
     "a total": table("Code,Name", each("{n},{name}")) + "Total,,1,2,3,4,5,6\n" + FOOTNOTES,
+    "split years": re.sub(
+        r"<(\d+)>", lambda y: f"{y[1]}/{int(y[1]) - 1999:02}", table("State", PLACES, "<{}>")
+    ),
     "padded quotes": table(
         "GeoFIPS,GeoName,Region,TableName,LineCode,Description,Unit",
         each(' "0{n}000","{name}",5,CAINC1,3,"Income ","Dollars"'),
@@ -54,6 +58,7 @@ TABLES = {
     "years from R": table('"",name', each("{n},{name}"), "X{}"),
     "years as floats": table("Gemeinde", PLACES, "{}.0"),
     "flag columns": table("Area Code,Area,Unit", each("{n},{name},t"), "Y{0},Y{0}F", "{},A"),
+    "unnamed labels": "Tabelle 1\n" + table(";", each("0{n};{name}"), separator=";") + "____\n",
     "starred values": table("Kreis", PLACES, cell="{}*", separator=";").replace(".", ","),
 }
 
@@ -203,3 +208,26 @@ def test_a_column_for_each_month(save, read):
     np.testing.assert_array_equal(data.x, x[..., None])
     alone = read(save("\n".join([f"year,{months},ANN", *(row[2:] for row in rows[:2])])))
     np.testing.assert_array_equal(alone.x, x[:1, :, None])
+
+
+def test_headers_of_two_rows(save, read):
+    rows = table("", PLACES).split("\n", 1)[1]
+    for groups in (",Men,,,Women,,", ",Men,Men,Men,Women,Women,Women"):
+        data = read(save(f"{groups}\nArea,2010,2011,2012,2010,2011,2012\n{rows}"))
+        assert data.variables == ["Men", "Women"]
+        np.testing.assert_array_equal(data.x, X.reshape(3, 2, 3).swapaxes(1, 2))
+    data = read(save(",2010,,,2011,,\nArea,Jan,Feb,Mar,Jan,Feb,Mar\n" + rows))
+    np.testing.assert_array_equal(data.x[:, [0, 1, 2, 12, 13, 14], 0], X)
+
+
+def test_counted_steps_in_the_header(save, read):
+    path = save(table("id", PLACES, "d_{}").replace("d_200", "d_"))
+    with pytest.raises(InputError, match="layout='transposed' if each column"):
+        read_table(path)
+    np.testing.assert_array_equal(read(path, layout="transposed").x[..., 0], X)
+
+
+def test_codes_that_restart_in_each_state(save, read):
+    labels = ["01,001,Ala,Ash", "01,003,Ala,Elm", "02,001,Ohio,Ash"]
+    data = read(save(table("STATE,COUNTY,STNAME,CTYNAME", labels, "POP{}")))
+    assert data.variables == ["POP"] and data.x.shape == (3, 6, 1)

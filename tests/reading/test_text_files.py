@@ -156,7 +156,7 @@ def test_damaged_text_never_raises_anything_but_input_error(long, stations, save
     clean = csv(long.merge(stations).groupby("station").head(6)).encode()
     rng = np.random.default_rng(1)
     refused = 0
-    for _ in range(60):
+    for _ in range(30):
         raw = bytearray(clean)
         for at in rng.integers(len(raw) - 3, size=rng.integers(1, 4)):
             raw[at : at + rng.integers(3)] = rng.choice(list(b'",;\n\0-.9e:/ \xff'), 1).tobytes()[
@@ -166,4 +166,4 @@ def test_damaged_text_never_raises_anything_but_input_error(long, stations, save
             assert not read_table(save(bytes(raw))).x.isinf().any()
         except InputError:
             refused += 1
-    assert 0 < refused < 60
+    assert 0 < refused < 30

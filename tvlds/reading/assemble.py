@@ -100,7 +100,7 @@ def _named(
             return links
         if (match_names(observed.records.names, links.names) >= 0).any():
             return links
-        options.note(f"The graph numbers its nodes; they are taken as {listing(names, 5)}.")
+        options.caution(f"The graph numbers its nodes; they are taken as {listing(names, 5)}.")
         return replace(links, names=names.take(natural_order(links.names).argsort()))
     if len(names) != links.size:
         raise InputError(
@@ -171,6 +171,7 @@ def _pack(
         variables=variables,
         notes=options.notes,
         input_names=options.inputs,
+        cautions=options.cautions,
         reading=options.reading(),
         outlines=[list(chain(*shape)) for shape in shapes] if mapped and shapes else None,
     )

@@ -8,6 +8,8 @@ import pyarrow.compute as pc
 from torch_geometric.data import Data
 
 from tvlds.errors import InputError
+from tvlds.reading.airdata import is_airdata, read_airdata_tables
+from tvlds.reading.airdata_files import published_tables
 from tvlds.reading.assemble import assemble
 from tvlds.reading.cells import Table, distinct, matches
 from tvlds.reading.graphs.files import GraphFiles
@@ -25,14 +27,28 @@ _CONCENTRATION = re.compile(
 )
 
 
-def read_epa(path: Any, stations: Any = None, **options: Any) -> Data:
+def read_epa(path: object, stations: object = None, **options: Any) -> Data:
     """Read EPA daily data as one value for each site and day, on a nearest-neighbour graph.
 
     A site's instruments are averaged. Files for several years, states or pollutants can be read
     together; each pollutant is a variable. The keywords are those of `read_table`.
+
+    Returns:
+        What `read_table` returns. The yearly AirData files are recognised too.
+
+    Raises:
+        InputError: for a file of another kind, or one pollutant in two units.
     """
     settings = Options(stations=stations, **options)
-    return read_epa_tables(load_tables(path, "path", settings), settings)
+    tables = load_series(path, settings)
+    read = read_airdata_tables if all(map(is_airdata, tables)) else read_epa_tables
+    return read(tables, settings)
+
+
+def load_series(path: object, options: Options) -> list[Table]:
+    """The tables of `path`. AirData files as published take a faster way."""
+    published = None if options.where else published_tables(path)
+    return published or load_tables(path, "path", options)
 
 
 def is_epa(table: Table) -> bool:

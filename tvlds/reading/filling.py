@@ -38,7 +38,7 @@ def fill(records: Records, axis: Axis, nodes: int, options: Options) -> tuple[np
                 options.note(f"Values within each step of {axis.timeline.describe()} were {verb}.")
             else:
                 node, slot = divmod(int(repeated[differing.argmax()]), size)
-                options.note(
+                options.caution(
                     f"{name}: {count(rows - len(repeated), 'row')} repeating a station and time, "
                     f"such as {records.names[node]} at {describe_time(times[slot])}. Their "
                     f"{'sum' if summed else 'mean'} is used; the values differ in "
@@ -50,7 +50,7 @@ def fill(records: Records, axis: Axis, nodes: int, options: Options) -> tuple[np
             if len(partial):
                 x[partial, index] = np.nan
                 node, slot = divmod(int(partial[0]), size)
-                options.note(
+                options.caution(
                     f"{name}: {count(len(partial), 'total')} counted as missing, for lack of "
                     f"values within the step, such as {records.names[node]} at "
                     f"{describe_time(times[slot])}."

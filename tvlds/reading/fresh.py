@@ -72,7 +72,7 @@ def read_like(
         if position is not None:
             source.seek(position)
         settings = Options(**{**keywords, **given})
-        settings.timeline = timeline
+        settings.timeline, settings.earlier = timeline, reading
         try:
             return read_with(source, settings)
         except InputError as error:

@@ -34,7 +34,7 @@ def note_hints(
     for name, stop in last.items():
         ahead = stop - min(last.values())
         if 1 < ahead < len(times) / 2:
-            options.note(
+            options.caution(
                 f"{name} runs {count(ahead, 'step')} past {min(last, key=last.__getitem__)}, to "
                 f"{describe_time(times[stop])}. If it is known ahead, set "
                 f"{setting('inputs', [*options.inputs, name] if options.inputs else name)}."
@@ -69,7 +69,7 @@ def _note_mark(
     marked: np.ndarray, mark: float, variable: str, names: pa.Array, options: Options
 ) -> None:
     listed = [*options.missing, int(mark) if mark % 1 == 0 else mark]
-    options.note(
+    options.caution(
         f"{variable}: {count(marked.sum(), 'value')} of {mark:g} lie apart from all others, at "
         f"{listing(names.filter(marked.any(axis=1)), 5)}. If they stand for outages, set "
         f"{setting('missing', listed if options.missing else listed[0])}."
@@ -87,7 +87,7 @@ def _note_absent_rows(x: np.ndarray, options: Options) -> None:
     gaps = np.count_nonzero(seen[:, :-1] & ~seen[:, 1:] & spanned[:, 1:])
     counts = not (values % 1).any() and values.min() <= 10
     if absent > MIN_ABSENT_SHARE * spanned.sum() * (1 if counts else 3) and gaps > absent / 10:
-        options.note(
+        options.caution(
             f"No value is 0, and {absent / spanned.sum():.0%} of the rows are absent. If an absent "
             f"row means 0, set {setting('absent', 'zero')}."
         )

@@ -48,7 +48,7 @@ class Inspection:
         return "\n\n".join([*parts, "\n".join(["To repeat this reading:", *repeats])])
 
 
-def inspect_table(path: Any, stations: Any = None, **keywords: Any) -> Inspection:
+def inspect_table(path: object, stations: object = None, **keywords: Any) -> Inspection:
     """Read a file as `read_table` does, with the same arguments, and say how it was read.
 
     Returns:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
+from numpy.typing import ArrayLike
 from torch_geometric.data import Data
 
 from tvlds.errors import InputError
@@ -14,14 +15,14 @@ from tvlds.graph.edges import as_array
 
 
 def network_data(
-    x: Any,
-    edge_index: Any = None,
+    x: ArrayLike,
+    edge_index: ArrayLike | Graph | None = None,
     *,
-    edge_weight: Any = None,
-    pos: Any = None,
+    edge_weight: ArrayLike | None = None,
+    pos: ArrayLike | None = None,
     spherical: bool = False,
     node_ids: Iterable[Any] | None = None,
-    times: Any = None,
+    times: Iterable[object] | None = None,
     variables: Iterable[Any] | None = None,
     notes: Iterable[str] = (),
     input_names: Iterable[str] = (),

@@ -84,7 +84,7 @@ class Numbers:
                     f"count it as missing, set {setting('missing', [cell[:60]])}, or "
                     f"{setting('skip_unreadable', True)} for all of them."
                 )
-            options.note(f"{place}: {quote(cell)} is not a number; {amount} counted as missing.")
+            options.caution(f"{place}: {quote(cell)} is not a number; {amount} counted as missing.")
         return self.values
 
     def _cell(self, position: int) -> tuple[str, str]:

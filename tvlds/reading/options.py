@@ -37,8 +37,10 @@ class Options:
     """See `read_table`. The keywords in `LISTS` become lists of text, empty if not given.
 
     Attributes:
+        cautions: the notes on values that were changed, left out or may be misread.
         decided: the keywords that were not given, with the values that the data showed.
         timeline: that of a model, on which fresh data is to be placed.
+        earlier: the `reading` of that model's training data.
     """
 
     stations: Any = None
@@ -75,8 +77,10 @@ class Options:
     sheet: str | int | None = None
     max_cells: int = MAX_CELLS
     notes: list[str] = field(default_factory=list, init=False)
+    cautions: list[str] = field(default_factory=list, init=False)
     decided: dict[str, Any] = field(default_factory=dict, init=False)
     timeline: Timeline | None = field(default=None, init=False)
+    earlier: Mapping[str, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.where, Mapping):
@@ -120,6 +124,12 @@ class Options:
         """Tell the user, once, what was decided or left out."""
         if text not in self.notes:
             self.notes.append(text)
+
+    def caution(self, text: str) -> None:
+        """A note that is also worth a warning where the user does not see the notes."""
+        if text not in self.notes:
+            self.notes.append(text)
+            self.cautions.append(text)
 
     def decide(self, **keywords: Any) -> None:
         """Record what the data showed. A keyword on which two files differ is left open."""

@@ -66,14 +66,16 @@ def _remove(name: str, values: np.ndarray, options: Options) -> Iterator[float]:
         found = f"{name}: {count(times, 'value')} of {mark:.10g}"
         if (below or above) and usual:
             why = f", being far outside the others ({least:g} to {most:g})" if len(others) else ""
-            options.note(
+            options.caution(
                 f"{found} counted as missing{why}. To keep them, set {setting('sentinels', False)}."
             )
             values[values == mark] = np.nan
             yield float(mark)
         elif abs(mark) >= 999 and (mark < low or mark > high) and (times > 2 or mark < 0):
             listed = [int(mark) if mark % 1 == 0 else float(mark)]
-            options.note(f"{found} kept. If they mean no value, set {setting('missing', listed)}.")
+            options.caution(
+                f"{found} kept. If they mean no value, set {setting('missing', listed)}."
+            )
 
 
 def report_series(x: np.ndarray, names: pa.Array, variables: list[str], options: Options) -> None:
@@ -89,9 +91,7 @@ def report_series(x: np.ndarray, names: pa.Array, variables: list[str], options:
     alive = seen.any(axis=1)
     constant = (np.fmax.reduce(x, axis=1) == np.fmin.reduce(x, axis=1)) & (seen > 2)
     for index, variable in enumerate(variables):
-        report(
-            alive & (seen[:, index] == 0), f"without any {variable}, kept but with no usable step"
-        )
+        report(alive & (seen[:, index] == 0), f"without any {variable}, kept")
         report(constant[:, index], f"with constant {variable}, kept")
     if x.shape[1] > 1:
         complete = present.all(axis=2)
@@ -132,7 +132,7 @@ def _usable(records: Records, options: Options) -> dict[str, str]:
         reasons |= dict.fromkeys(_local(records, names, present), "absent from many stations")
     for reason in dict.fromkeys(reasons.values()):
         left_out = [name for name in present if reasons.get(name) == reason]
-        options.note(
+        options.caution(
             f"Variables left out as {reason}: {listing(left_out)}. "
             f"Choose with {setting('variables')}."
         )

@@ -10,9 +10,11 @@ _NAMES = {
         siteid aqssiteid sitecode sitenumber siteno site sensorid sensor monitorid monitor
         gaugeid gauge locationid geo refarea deviceid device meterid meter detectorid detector
         uniqueid seriesid itemid stationname sitename nodename locationname location
-        stationsname messstelle standort estacion estacao stazione stacja станция 站点 地点 観測所
+        airqualitystation stationsname messstelle standort estacion estacao stazione stacja
+        станция 站点 地点 観測所
         city stadt ville county district municipality region province state country entity place
-        zone area regionname areaname geoname countyname statename countryname provincestate
+        zone area shop shopid store storeid storenbr branch outlet hospital building turbine
+        regionname areaname geoname countyname ctyname statename stname countryname provincestate
         countryregion id code name nom
     """,
     "label": """
@@ -44,12 +46,15 @@ _NAMES = {
     """,
     "x": "easting xcoord coordx posx utmx rechtswert x",
     "y": "northing ycoord coordy posy utmy hochwert y",
-    "variable": "variable parameter pollutant element measure metric indicator quantity var param",
+    "variable": """
+        variable parameter pollutant airpollutant element measure metric indicator quantity var
+        param
+    """,
     "series": "seriesname indicatorname description seriescode indicatorcode linecode",
     "value": """
         value val obsvalue measurement reading concentration datavalue result wert valeur valor
     """,
-    "unit": "unit units unitsofmeasure einheit unite",
+    "unit": "unit units unitsofmeasure unitofmeasurement uom einheit unite",
     "source": "source from src origin u node1 nodea station1 stationa start von",
     "target": "target to dst dest destination v node2 nodeb station2 stationb end nach neighbor",
     "weight": "weight edgeweight weights w strength similarity gewicht poids",
@@ -73,7 +78,10 @@ HEADER_NAMES = frozenset(
     if len(name) > 1
 )
 # QC and QA alone are Quebec and Qatar.
-FLAG = r"(?i)((^|[\W_])(flags?|status|attributes)|.[\W_]q[ac]|\d_cd|^units?)(\.\d+)?$"
+FLAG = (
+    r"(?i)((^|[\W_])(flags?|status|attributes|validity|verification)|.[\W_]q[ac]|\d_cd|^units?)"
+    r"(\.\d+)?$"
+)
 
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
@@ -103,9 +111,11 @@ def is_flag(name: str) -> bool:
 
 
 def are_measurements(names: list[str]) -> bool:
-    """Whether most of several columns are called like gases or the weather, and not like places."""
+    """Whether many columns are called like gases or the weather, and not like places."""
     names = [name for name in names[:200] if name and not is_flag(name)]
-    return len(names) > 1 and sum(has_role(name, "measurement") for name in names) > len(names) / 2
+    usual = [role_key(name) for name in names if has_role(name, "measurement")]
+    clear = sum(len(name) > 2 for name in usual)  # CO and NO may be Colorado and Norway
+    return len(usual) > 1 and (len(usual) > len(names) / 2 or clear >= max(2, len(names) / 3))
 
 
 def is_bookkeeping(name: str) -> bool:

@@ -106,7 +106,7 @@ def _labelled_rows(records: Records, options: Options) -> Records:
                     f"column with {setting(keyword)}, or leave the rows out with "
                     f"{setting('skip_unreadable', True)}."
                 )
-            options.note(f"Left out {found}.")
+            options.caution(f"Left out {found}.")
     return records.select(~(untimed | unnamed))
 
 
@@ -166,7 +166,7 @@ def _readable_times(records: Records, stamps: Stamps, options: Options) -> Recor
                 f"{problem} ({number}). Correct it, give the pattern with "
                 f"{setting('time_format')}, or set {setting('skip_unreadable', True)}."
             )
-        options.note(f"{problem}; left out {number}.")
+        options.caution(f"{problem}; left out {number}.")
         records = records.select(~unreadable)
     if not (inside := in_period(stamps, options)[records.time]).all():
         bounds = {"start": options.start, "end": options.end}
@@ -207,4 +207,4 @@ def _check_stray_times(records: Records, axis: Axis, options: Options) -> None:
     )
     if gaps.max() > 2 * np.ptp(rest):
         raise InputError(f"{problem} If it is right, set both start and end.")
-    options.note(problem)
+    options.caution(problem)

@@ -2,34 +2,33 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import pyarrow as pa
 from torch_geometric.data import Data
 
 from tvlds.errors import InputError
 from tvlds.reading.airdata import is_airdata, read_airdata_tables
-from tvlds.reading.airdata_files import published_tables
 from tvlds.reading.assemble import assemble
 from tvlds.reading.cells import Table
 from tvlds.reading.contents import sort_out
-from tvlds.reading.epa import is_epa, read_epa_tables
+from tvlds.reading.epa import is_epa, load_series, read_epa_tables
 from tvlds.reading.graphs.files import GraphFiles
 from tvlds.reading.layouts.choice import read_records
 from tvlds.reading.limits import MAX_CELLS
 from tvlds.reading.options import Options
-from tvlds.reading.sources import load_tables
 from tvlds.reading.temporal_json import read_json
+from tvlds.reading.times.steps import Moment, Step
 
 Names = str | Sequence[str] | None
 
 
 def read_table(
-    path: Any,
-    stations: Any = None,
+    path: object,
+    stations: object = None,
     *,
-    edges: Any = None,
-    adjacency: Any = None,
+    edges: object = None,
+    adjacency: object = None,
     distances: bool | None = None,
     graph: bool | None = None,
     neighbors: int = 5,
@@ -42,15 +41,15 @@ def read_table(
     time_column: Names = None,
     variable_column: Names = None,
     coordinate_columns: Sequence[str] | None = None,
-    start: Any = None,
-    end: Any = None,
-    step: Any = None,
+    start: Moment = None,
+    end: Moment = None,
+    step: Step = None,
     aggregate: str | None = None,
     absent: str = "missing",
     timezone: str | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
-    missing: Any = None,
+    missing: str | float | Sequence[str | float] | None = None,
     sentinels: bool = True,
     skip_unreadable: bool = False,
     min_coverage: float = 0.0,
@@ -102,9 +101,9 @@ def read_table(
     Returns:
         A PyG `Data` with `x` [nodes, time, variables] (NaN where missing), `edge_index`,
         `edge_weight`, `pos`, `spherical`, `node_ids`, `times`, `variables` and `input_names`. Its
-        `notes` say what was read, what was left out, and why, and `reading` has the keywords that
-        repeat this reading. It has `node_names` if a file names the codes, and `outlines` if the
-        nodes are areas.
+        `notes` say what was read, what was left out, and why; `cautions` are those that may call
+        for a setting, and `reading` has the keywords that repeat this reading. It has `node_names`
+        if a file names the codes, and `outlines` if the nodes are areas.
 
     Raises:
         InputError: if the input is unusable or ambiguous, with the place and the remedy.
@@ -116,13 +115,12 @@ def read_table(
     return read_with(path, Options(**keywords))
 
 
-def is_json(path: Any) -> bool:
+def is_json(path: object) -> TypeGuard[str | os.PathLike]:
     return isinstance(path, str | os.PathLike) and str(path).lower().endswith((".json", ".json.gz"))
 
 
-def read_with(path: Any, options: Options) -> Data:
-    published = None if options.where else published_tables(path)
-    tables = published or load_tables(path, "path", options)
+def read_with(path: object, options: Options) -> Data:
+    tables = load_series(path, options)
     if all(map(is_airdata, tables)) and not (options.layout or options.node_column):
         return read_airdata_tables(tables, options)
     if all(map(is_epa, tables)) and not (

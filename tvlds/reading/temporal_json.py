@@ -20,13 +20,13 @@ from tvlds.reading.network import network_data
 from tvlds.reading.options import Options
 from tvlds.reading.quality import report_series
 from tvlds.reading.sources import read_bytes
-from tvlds.reading.times.steps import regular_times
+from tvlds.reading.times.steps import Moment, Step, regular_times
 from tvlds.reading.wording import count, listing, setting
 
 SERIES_KEYS = ("FX", "X", "block")
 
 
-def read_json(path: str | os.PathLike, *, start: Any = None, step: Any = None) -> Data:
+def read_json(path: str | os.PathLike, *, start: Moment = None, step: Step = None) -> Data:
     """Read `edges`, maybe `weights` and `node_ids`, and the series.
 
     The series are [time, nodes] or [time, nodes, dim] under "FX", "X" or "block"; or each step's

@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Callable, Mapping
 from functools import partial
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from tvlds.reading.options import Options
 from tvlds.reading.wording import listing, quote, setting
 
 USUAL_KEYS = ("data", "x", "values", "series")
+DAMAGED = (ValueError, TypeError, EOFError, KeyError, SyntaxError, TokenError)
 
 
 def as_grid(values: Any, name: str) -> Grid:
@@ -94,7 +96,7 @@ def _shape(stream: Any) -> tuple[int, ...]:
         npy = np.lib.format
         first = npy.read_magic(stream) == (1, 0)
         return (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)[0]
-    except ValueError:
+    except DAMAGED:
         return ()
 
 
@@ -121,7 +123,7 @@ def _sparse(archive: zipfile.ZipFile, name: str) -> Any:
 def _guarded(load: Callable[[], Any], name: str) -> Any:
     try:
         return load()
-    except (ValueError, EOFError, KeyError) as error:
+    except DAMAGED as error:
         if "pickle" in str(error):
             raise InputError(
                 f"{name} holds Python objects, whose loading could run code. Save it as an "

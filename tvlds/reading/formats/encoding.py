@@ -62,7 +62,7 @@ def to_utf8(raw: bytes, name: str, options: Options) -> bytes:
         if guess is None or sum(not letter.isascii() for letter in sample) >= 3 * damaged:
             raise
     options.decide(encoding=guess)
-    options.note(
+    options.caution(
         f"{name} is not UTF-8. It was read as {guess}, which gives "
         f"{quote(cells[0].decode(guess))}; if that is wrong, set {setting('encoding')}."
     )

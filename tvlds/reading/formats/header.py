@@ -35,7 +35,7 @@ def find_header(
     header, last = rows[index], index
     sited = any(map(is_flag, header[:100])) or any(map(_gives_coordinate, rows[:index]))
     if _repeats_names(header) and not sited:
-        if index + 1 < len(rows) and _is_words(rows[index + 1]):
+        if index + 1 < len(rows) and _is_heading(rows[index + 1]):
             header, last = _two_levels(header, rows[index + 1]), index + 1
         elif index > 0 and filled[index - 1] > 1:
             header, index = _two_levels(rows[index - 1], header), index - 1
@@ -69,7 +69,7 @@ def table_from_rows(
         lines.append(line)
         cells += row[:width] + [""] * (width - len(row))
     if short:
-        options.note(
+        options.caution(
             f"{name}: {count(len(short), 'row')} with fewer cells than the header, the first on "
             f"line {short[0]}. The cells at the end count as missing."
         )
@@ -102,7 +102,7 @@ def _header_row(rows: list[list[str]], filled: list[int], options: Options) -> i
     first_full = next(
         index
         for index, row in enumerate(rows)
-        if filled[index] and filled[index] + (not row[0]) >= full
+        if filled[index] and filled[index] + _unnamed_labels(row) >= full
     )
     # A header stands at or above the first full row, or just below a row of group names.
     scores = [
@@ -117,6 +117,12 @@ def _header_row(rows: list[list[str]], filled: list[int], options: Options) -> i
     leading = [index for index in range(first_full + 1) if filled[index]]
     bare = all(is_numeric(cell) for index in leading for cell in rows[index] if cell)
     return leading[0] if bare and len(rows[leading[0]]) == usual else first_full
+
+
+def _unnamed_labels(row: list[str]) -> int:
+    """The blank cells that a header may begin with: one, or up to three before its dates."""
+    blank = next(column for column, cell in enumerate(row) if cell)
+    return blank if 1 < blank < 4 and all(map(is_numeric, row[blank:100])) else min(blank, 1)
 
 
 def _names_times(row: list[str]) -> bool:
@@ -149,8 +155,11 @@ def _repeats_names(header: list[str]) -> bool:
     return len(names) > 3 and len(set(names)) <= (len(names) + 1) / 2
 
 
-def _is_words(row: list[str]) -> bool:
-    return all(row[1:]) and not any(map(is_numeric, row))
+def _is_heading(row: list[str]) -> bool:
+    if len(row) < 2:
+        return False
+    years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in row[1:]) and not is_numeric(row[0])
+    return years or (all(row[1:]) and not any(map(is_numeric, row)))
 
 
 def _two_levels(upper: list[str], lower: list[str]) -> list[str]:

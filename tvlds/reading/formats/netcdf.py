@@ -123,7 +123,7 @@ def _arrays(source: Any, time: str, name: str, options: Options) -> dict[str, An
     if asked and len(asked) == len(options.variables):
         return {key: alike[key] for key in [*asked, *options.inputs] if key in alike}
     if others := [key for key in arrays if key not in alike]:
-        options.note(f"Variables left out, as their axes differ: {listing(others)}.")
+        options.caution(f"Variables left out, as their axes differ: {listing(others)}.")
     return alike
 
 

@@ -163,7 +163,7 @@ def note_nodes(nodes: Nodes, flagged: np.ndarray, sentence: str, options: Option
     if flagged.any():
         sentence, _, hint = sentence.format(count(flagged.sum(), "station")).partition("; ")
         hint = f" {hint[0].upper()}{hint[1:]}." if hint else ""
-        options.note(f"{sentence}: {listing(nodes.names.filter(flagged))}.{hint}")
+        options.caution(f"{sentence}: {listing(nodes.names.filter(flagged))}.{hint}")
 
 
 def _describe(graph: Graph, nodes: Nodes, origin: str, options: Options) -> None:

@@ -154,7 +154,7 @@ def _check_unnamed(table: Table, values: np.ndarray, loops: np.ndarray, options:
             f"distances. Set {setting('distances', True)}, or distances=False if it has weights."
         )
     if values.max(initial=0) > 1:
-        options.note(
+        options.caution(
             f"The third column of {table.name} is taken as weights. If it holds distances, set "
             f"{setting('distances', True)}."
         )

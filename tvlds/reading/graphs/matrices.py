@@ -108,7 +108,7 @@ def _from_matrix(matrix: Any, names: pa.Array | None, name: str, options: Option
                 f"{setting('distances', True)}, or distances=False if they are weights."
             )
         if weight.max() > 1:
-            options.note(
+            options.caution(
                 f"The entries of {name}, up to {weight.max():g}, are taken as weights. If they are "
                 f"distances, set {setting('distances', True)}."
             )

@@ -73,7 +73,7 @@ def _without_header(table: Table, options: Options) -> Table:
             f"set {setting('coordinate_columns', ['2', '1'])}."
         )
     degrees = ["longitude" if each else "latitude" for each in far]
-    options.note(f"{table.name} has no header. It is read as name, {listing(degrees)}.")
+    options.caution(f"{table.name} has no header. It is read as name, {listing(degrees)}.")
     return replace(table, header=["node", *degrees, *table.header[3:]])
 
 
@@ -197,4 +197,4 @@ def _forget_zero_zero(pos: np.ndarray, names: pa.Array, options: Options) -> Non
     if zero.any() and len(others) and not gridded:
         pos[zero] = np.nan
         shown = listing(sorted(names.filter(zero).to_pylist()))
-        options.note(f"The position 0, 0, in the open sea, counts as unknown: {shown}.")
+        options.caution(f"The position 0, 0, in the open sea, counts as unknown: {shown}.")

@@ -92,7 +92,7 @@ def _read(table: Table, label: str, parallel: bool, graph: Known, options: Optio
     measured = variables is None and are_measurements(header)
     alone = parallel or measured or station is not None or _has_own_variables(table, options)
     if layout == "per_station" or (layout is None and alone and not headed.any()):
-        options.note(
+        options.caution(
             "Each file is read as one station, named after it. If its columns are stations, set "
             f"{setting('layout', 'wide')}."
         )

@@ -61,8 +61,8 @@ def require_time_columns(table: Table, options: Options) -> list[int]:
         return columns
     raise InputError(
         f"{table.name} has no column of times among {listing(table.header)}. "
-        f"Name it with {setting('time_column')}; or, if each row is one step and each column a "
-        f"station, set {setting('layout', 'wide')}."
+        f"Name it with {setting('time_column')}; or set {setting('layout', 'wide')} if each row is "
+        "one step, and layout='transposed' if each column is."
     )
 
 
@@ -132,7 +132,7 @@ def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, pa.Array]:
     clock = parts[size]
     if len(parts) > size + 1:
         clock = joined([clock, pc.utf8_lpad(parts[size + 1], 2, "0")], ":")
-    elif matches(clock, r"^\d{3,4}$").any():  # 30 is half past midnight if 1230 is beside it
+    elif matches(clock, r"^\d{3,4}$").mean() > 0.2:  # 30 is 00:30 if 1230 is beside it
         clock = pc.utf8_lpad(clock, 4, "0")
     return distinct(joined([date, clock], " "))
 

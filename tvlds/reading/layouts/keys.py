@@ -140,7 +140,8 @@ def complete_key(
                 f"{setting('aggregate', 'mean')} or aggregate='sum'."
             )
     settled = known is not None and (match_names(records.names, known) >= 0).mean() > 0.5
-    one_value = len(values) == 1 and not any(column in measured for column in extra)
+    one_value = len(values) == 1 or table.find("value") in measured
+    one_value &= not any(column in measured for column in extra)
     return *account(labels, nodes, kinds, extra, one_value, settled or not nodes, options), extra
 
 
@@ -165,7 +166,9 @@ def account(
     if extra and (options.aggregate or (options.node_column and not crossed)):
         how = "summed" if options.aggregate == "sum" else "averaged"
         hint = "" if options.aggregate else f" For totals, set {setting('aggregate', 'sum')}."
-        options.note(f"Rows that differ in {listing([names[c] for c in extra])} are {how}.{hint}")
+        options.caution(
+            f"Rows that differ in {listing([names[c] for c in extra])} are {how}.{hint}"
+        )
         return nodes, kinds
     few = labels.levels(kinds + crossed) <= MAX_FOUND_VARIABLES or bool(options.variables)
     if (nested and settled) or (crossed and not (one_value and few)):

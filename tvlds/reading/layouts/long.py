@@ -46,7 +46,9 @@ def read_long(
         records.node, records.names = columns.read_nodes(table, nodes)
     labels |= {*nodes, *kinds, *merged}
     register_nodes(records, records.node, untimed, options)
-    for column in parsed.keys() & labels:
+    value = table.find("value")
+    unused = measured.keys() - {value} if kinds and value in measured else set()
+    for column in (parsed.keys() & labels) | unused:
         del parsed[column]
     for column, numbers in parsed.items():
         if (name := table.header[column]) in records.values:
@@ -186,4 +188,6 @@ def _note_units(records: Records, table: Table, options: Options) -> None:
     for name, values in records.values.items():
         used = set(units.take(np.unique(codes[~np.isnan(values)])).to_pylist()) - {""}
         if len(used) > 1:
-            options.note(f"{name} comes in several units, not converted: {listing(sorted(used))}.")
+            options.caution(
+                f"{name} comes in several units, not converted: {listing(sorted(used))}."
+            )

@@ -41,10 +41,12 @@ def table_as_grid(table: Table, known: Known, options: Options) -> Grid:
     if options.header is None and is_numbers(table.header) and table.columns[0].type == TEXT:
         if options.layout != "transposed" and _are_ids(table, known, options):
             advice = f"If it holds values, set {setting('header', False)}."
-            options.note(f"The first row of {table.name} is taken as the stations' ids. {advice}")
+            options.caution(
+                f"The first row of {table.name} is taken as the stations' ids. {advice}"
+            )
         else:
             advice = f"If it names the stations, set {setting('header', True)}."
-            options.note(f"The first row of {table.name} is taken as values. {advice}")
+            options.caution(f"The first row of {table.name} is taken as values. {advice}")
             table, names = table.with_header_as_row(), None
         options.decide(header=names is not None)
     elif options.header is False:
@@ -53,7 +55,7 @@ def table_as_grid(table: Table, known: Known, options: Options) -> Grid:
     inner = np.maximum.accumulate(~blank) & np.maximum.accumulate(~blank[::-1])[::-1]
     spaced = blank[inner].mean() > 1 / 3
     if (gaps := np.flatnonzero(blank & inner)).size and not spaced:
-        options.note(
+        options.caution(
             f"{count(len(gaps), 'empty row')} read as missing steps, from {table.place(gaps[0])}."
         )
     table = table.take(inner & ~(blank & spaced))

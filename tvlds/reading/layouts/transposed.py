@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import TEXT, Table, distinct, matches
-from tvlds.reading.formats.header import is_numeric
+from tvlds.reading.formats.header import LEVELS, is_numeric
 from tvlds.reading.layouts import columns
 from tvlds.reading.layouts.keys import Labels, account
 from tvlds.reading.layouts.long import note_unused, register_nodes, spread_variables
@@ -19,6 +19,7 @@ from tvlds.reading.options import Options
 from tvlds.reading.records import Records
 from tvlds.reading.roles import HEADER_NAMES, role_key
 from tvlds.reading.times.dates import is_date, parse_with_format
+from tvlds.reading.times.stamps import SPLIT_YEAR
 from tvlds.reading.wording import count, quote, setting
 
 _YEAR = r"(?:18|19|20)\d\d"
@@ -38,8 +39,8 @@ def time_headers(table: Table, options: Options) -> dict[int, tuple[str, str]]:
     found = {}
     for column, name in enumerate(table.header):
         name = _REMARK.sub("", name)
-        if is_date(name):
-            found[column] = "", name
+        if is_date(time := name.replace(LEVELS, " ")) or re.fullmatch(SPLIT_YEAR, time):
+            found[column] = "", time
         elif parts := _AFFIXED.fullmatch(name):
             variable = " ".join(filter(None, (parts[i].strip(" _-.:/()") for i in (1, 3))))
             time = re.sub(r"[_:]", "-", parts[2])
@@ -67,8 +68,8 @@ def is_transposed(table: Table, options: Options) -> bool:
 
 
 def read_transposed(table: Table, known: pa.Array | None, options: Options) -> Records:
-    counted = {column: ("", name) for column, name in enumerate(table.header) if name.isdigit()}
-    headed = _with_numbers(table, time_headers(table, options) or counted, options)
+    headed = _under_groups(table, time_headers(table, options)) or _counted(table)
+    headed = _with_numbers(table, headed, options)
     series = list(headed)
     labels = [
         column
@@ -114,6 +115,29 @@ def read_transposed(table: Table, known: pa.Array | None, options: Options) -> R
         codes = prefix.repeat(len(table)).astype(np.int64) * len(words) + kind[origin]
         spread_variables(records, kinds, codes, pa.array(spelt, TEXT), options)
     return records
+
+
+def _under_groups(table: Table, headed: dict[int, tuple[str, str]]) -> dict[int, tuple[str, str]]:
+    """If the times repeat, the row above them names a variable for each run."""
+    if len(set(headed.values())) == len(headed) or not table.above:
+        return headed
+    row, group, grouped = table.above[-1], "", {}
+    for column, (variable, time) in headed.items():
+        group = (row[column] if column < len(row) else "") or group
+        grouped[column] = variable or group, time
+    return grouped
+
+
+def _counted(table: Table) -> dict[int, tuple[str, str]]:
+    """Columns of numbers that are headed by a count of steps, as 12 or d_12."""
+    found = ((c, re.fullmatch(r"(\D*)(\d+)", name)) for c, name in enumerate(table.header))
+    steps = {column: each for column, each in found if each}
+    usual = Counter(each[1] for each in steps.values()).most_common(1)
+    return {
+        column: ("", each[2])
+        for column, each in steps.items()
+        if each[1] == usual[0][0] and (column or not columns.holds_words(table, column))
+    }
 
 
 def _with_numbers(
@@ -203,7 +227,12 @@ def _node_column(rows: Labels, labels: list[int], kinds: list[int], known: pa.Ar
     """The column that the graph uses; else one that tells all rows apart, names before codes."""
     table = rows.table
     usual = [column for column in table.find_all("node") if column in labels]
-    ordered = usual + [column for column in labels if "name" in role_key(table.header[column])]
+    codes = [
+        c for c in usual if not rows.is_words(c) or role_key(table.header[c]) in ("id", "code")
+    ]
+    ordered = [column for column in usual if column not in codes]
+    ordered += [column for column in table.find_all("label") if column in labels] + codes
+    ordered += [column for column in labels if "name" in role_key(table.header[column])]
     ordered += [column for column in labels if rows.is_words(column)]
     ordered += [column for column in labels if rows.is_code(column)]
     ordered += [column for column in labels[:1] if rows.levels([column]) > 1 or not ordered]

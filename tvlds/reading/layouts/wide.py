@@ -13,7 +13,7 @@ from tvlds.reading.names import match_names, read_names
 from tvlds.reading.numbers import read_input, read_numbers
 from tvlds.reading.options import Options
 from tvlds.reading.records import Records
-from tvlds.reading.roles import FLAG, role_key
+from tvlds.reading.roles import FLAG, are_measurements, role_key
 from tvlds.reading.wording import quote, setting
 
 NOT_A_NODE = r"(?i)^(|index|unnamed: \d+|year|month|weekday)$"
@@ -87,6 +87,8 @@ def only_variable(options: Options) -> str:
 def split_header(header: list[str], known: pa.Array | None) -> tuple[pa.Array, list[str] | None]:
     """Node names, and variables if the columns are called like "Berlin_pm10" or "pm10 / Berlin"."""
     names = pa.array(header, TEXT)
+    if known is None and (split := _with_measurements(header)):
+        return split
     usual = (LEVELS,) if known is None else NAME_JOINTS
     joints = [joint for joint in usual if header and all(joint in name for name in header)]
     most = _hits(names, known) if joints and known is not None else 0
@@ -99,6 +101,18 @@ def split_header(header: list[str], known: pa.Array | None) -> tuple[pa.Array, l
                 if len(set(variables)) <= MAX_VARIABLES and _hits(names, known) > most:
                     most, best = _hits(names, known), (names, [v.strip() for v in variables])
     return best
+
+
+def _with_measurements(header: list[str]) -> tuple[pa.Array, list[str]] | None:
+    """Without known names, "Berlin_pm10" is split only if several such variables are named."""
+    if not all("_" in name for name in header):
+        return None
+    for cut, side in ((str.rpartition, 2), (str.partition, 0)):
+        parts = [cut(name, "_") for name in header]
+        variables = [part[side] for part in parts]
+        if len(set(variables)) < len(header) and are_measurements(sorted(set(variables))):
+            return pa.array([part[2 - side] for part in parts], TEXT), variables
+    return None
 
 
 def _hits(names: pa.Array, known: pa.Array | None) -> int:

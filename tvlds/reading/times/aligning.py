@@ -65,7 +65,7 @@ def align(
                 f"{describe_time(times[moved].min())}."
             )
     if not kept.all():
-        options.note(
+        options.caution(
             f"Left out {count(rows[~kept].sum(), 'value')} between the model's steps of "
             f"{timeline.describe()}, such as {describe_time(times[~kept].min())}."
         )

@@ -43,7 +43,7 @@ def skip_closures(axis: Axis, stamps: Stamps, time: np.ndarray, options: Options
     if not is_open.any():
         raise InputError(f"No row is at one of the times {pattern}. Correct {setting('step')}.")
     if closed := rows[~is_open].sum():
-        options.note(
+        options.caution(
             f"Left out {count(closed, 'value')} outside the times {pattern}, such as "
             f"{show_time(clock[~is_open & (rows > 0)].min())}."
         )

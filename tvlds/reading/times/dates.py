@@ -135,7 +135,9 @@ def _is_day_first(
             f"The date {where(differing[0])} is ambiguous: no date in the data shows whether "
             f"the day or the month comes first. {ask}"
         )
-    options.note(f"Dates with points were read day first; else set {setting('dayfirst', False)}.")
+    options.caution(
+        f"Dates with points were read day first; else set {setting('dayfirst', False)}."
+    )
     return True
 
 

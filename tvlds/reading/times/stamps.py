@@ -24,6 +24,7 @@ NAT = np.iinfo(np.int64).min
 COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 COUNTING_NAMES = ("t", "step", "timestep", "period", *NAMES["week"], *NAMES["quarter"])
 NAMED_FORMS = ("integer", "excel", "unix", "week", "epiweek")
+SPLIT_YEAR = r"(?:18|19|20)\d\d[-/–](?:\d\d){1,2}"
 EXCEL_DAYS_TO_1970 = 25_569
 UNIX_UNITS = (1, 10**3, 10**6, 10**9)  # to the second
 
@@ -57,6 +58,9 @@ def read_stamps(
             f"{setting('time_format')} must be {', '.join(NAMED_FORMS)} or a pattern such as "
             f"%d/%m/%Y, not {form!r}."
         )
+    if form in (None, "integer") and _are_split_years(text):
+        options.note(f"Years such as {text[0]} are named by their first.")
+        text = pc.utf8_slice_codeunits(text, 0, 4)
     if (
         form in (None, "week", "epiweek")
         and (weeks := read_weeks(text, column, options)) is not None
@@ -108,6 +112,13 @@ def period_bounds(keyword: str, value: Any, dated: bool) -> tuple[int, int]:
         pass
     expected = "a date such as 2019, 2019-06 or 2019-06-30" if dated else "a whole number"
     raise InputError(f"{setting(keyword)} must be {expected}, not {value!r}.")
+
+
+def _are_split_years(text: pa.Array) -> bool:
+    """Whether all cells are like 2010-11 or 2010/2011: fiscal years, and not months or weeks."""
+    if not 1 < len(text) < 1000 or not matches(text, f"^{SPLIT_YEAR}$").all():
+        return False
+    return all((int(cell[:4]) + 1) % 100 == int(cell[-2:]) for cell in text.to_pylist())
 
 
 def _numeric_form(text: pa.Array, numbers: np.ndarray, column: str, options: Options) -> str | None:

@@ -1,8 +1,9 @@
 """Find the step of a set of times, and give each its slot on the regular axis."""
 
+import datetime
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,9 @@ from tvlds.reading.options import Options
 from tvlds.reading.times.dates import DAY, HOUR, SECOND
 from tvlds.reading.times.stamps import NAT, Stamps, period_bounds
 from tvlds.reading.wording import count, setting
+
+Moment: TypeAlias = str | int | datetime.date | pd.Period | None
+Step: TypeAlias = str | int | datetime.timedelta | pd.DateOffset | None
 
 ROUND_STEPS = np.array(
     [number * unit for unit in (SECOND, 60 * SECOND) for number in (1, 2, 5, 10, 15, 20, 30)]
@@ -217,7 +221,7 @@ def choose_clock(
     if wall_even and not utc_even:
         return stamps.wall, None
     if unclear.any():
-        options.note(
+        options.caution(
             f"Left out {count(rows[unclear].sum(), 'row')} at times that a clock change in "
             f"{stamps.zone} repeats or skips, such as {show_time(stamps.wall[unclear].min())}."
         )
@@ -251,7 +255,7 @@ def _fit(
         origin = first - first % (min(step, DAY) if dated else step)
         return (times - origin) // step, origin, step, True
     if rows[~near].sum() <= STRAY_SHARE * rows.sum():
-        options.note(
+        options.caution(
             f"Left out {count(rows[~near].sum(), 'row')} between the steps of {words}, such as "
             f"{show_time(times[~near].min(), dated)}. To use them, set {setting('step')}."
         )
