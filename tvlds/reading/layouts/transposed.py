@@ -63,7 +63,8 @@ def is_transposed(table: Table, options: Options) -> bool:
     if any(columns.holds_times(table, column) for column in columns.time_columns(table, options)):
         return False
     headed = time_headers(table, options)
-    many = len(headed) > len(named) / 3 or len(headed) > max(5, numbered / 2)
+    prefixed = sum(bool(variable) for variable, _ in headed.values())
+    many = len(headed) > min(len(named) / 3, max(5, numbered / 2)) or prefixed > 5
     return many and 1 < len(headed) < len(table.header)
 
 
