@@ -4,21 +4,29 @@ LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --constraint constraints.txt
 
-.PHONY: run test test-lowest bench docs
+.PHONY: run test lint pytest test-lowest bench docs
 
 # Train on a simulated network. Overrides go in ARGS: make run ARGS="data.nodes=400"
 run: $(VENV)/.run
 	$(BIN)/python train.py $(ARGS)
 
+# Lint and types take one core while the other compiles the kernels.
 test: $(VENV)/.dev
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m pytest -q -n 2
+
+# With worksteal, a file's tests stay on one worker, which builds their fixtures once.
+pytest: $(VENV)/.dev
+	$(BIN)/python .ci/warm.py
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 # The tests with every requirement at its lower bound. On Linux, that torch is a 5 GB CUDA build.
 test-lowest: $(LOWEST)/.dev
-	$(LOWEST)/bin/python -m pytest -q $(or $(ARGS),-n 2)
+	$(LOWEST)/bin/python -m pytest -q $(or $(ARGS),-n 2 --dist worksteal)
 
 # make bench ARGS="--data FOLDER"
 bench: $(VENV)/.bench
