@@ -7,7 +7,7 @@ defaults:
 
 output_dir: runs/air_pm25
 experiment:
-  shards: 10
+  shards: 20 # each reads one year
   grid:
     variable: [88502]
     year: [2014, 2015, 2016, 2017, 2018, 2019, 2020, 2021, 2022, 2023]

@@ -2,12 +2,14 @@
 # The paper's own study, on the EPA's national files. It downloads 45 archives once.
 defaults:
   - /experiment/common/air
+  - override /data: airdata
   - _self_
 
 output_dir: runs/air_quality
 
 airdata:
   kind: airdata
+  path: ${data.path} # files or a folder; null: download them
   instrument: lowest # the primary one: lowest (POC), most_complete, or a POC number
   min_percent: 75 # of a day's scheduled observations
   events: drop # flagged days: drop, exclude (the flagged hours) or include

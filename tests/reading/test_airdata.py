@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 from airdata_files import airdata_text, local_server, zipped
 
+from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
 from tvlds.reading.airdata import load_airdata, read_airdata
 from tvlds.reading.airdata_files import published_tables
+from tvlds.reading.fresh import read_like
 
 NAN = np.nan
 
@@ -101,6 +103,14 @@ def test_excluded_hours_count_against_a_days_coverage(duration):
     np.testing.assert_array_equal(read(text, events="exclude").x.ravel(), [18, NAN, NAN, 23])
     assert read(text, events="exclude", min_percent=0).x.ravel().tolist() == [18, 17, 1, 23]
     assert read(text, events="include").x.ravel().tolist() == [90] * 4
+
+
+def test_fresh_data_gets_the_rules_of_the_training_data(tmp_path):
+    path = tmp_path / "daily_81102_2020.csv"
+    path.write_text(airdata_text([row(1, 5.0), row(2, 90.0, "Included"), row(3, 6.0)]))
+    data = read_airdata(path, events="include", graph=False)
+    fresh = read_like(path, data.reading, Timeline.of(data.times))
+    assert fresh.x.ravel().tolist() == [5, 90, 6]
 
 
 def yearly(name):

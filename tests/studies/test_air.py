@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,7 +21,7 @@ FILES = {
 def archive(path):
     """Seven sites, one too sparse. Once transformed, each is a zigzag with steps of exactly 0.5."""
     token, year = path.removesuffix(".zip").split("_")[1:]
-    code, untransform = FILES[token]
+    code, untransform = FILES.get(token, (88502, np.exp))
     days = pd.date_range(f"{year}-01-01", f"{year}-12-31").strftime("%Y-%m-%d")
     rng = np.random.default_rng([code, int(year)])
     rows = []
@@ -80,6 +82,52 @@ def test_the_national_study_runs_from_download_to_table(national):
     final = (folder / "run" / "table.md").read_text(encoding="utf-8").splitlines()
     assert "NO stability" in final[2]
     assert final[-1].startswith("| Persistence | 0 ± 0 | 0.25 ± ")
+
+
+def test_another_parameter_in_a_folder_is_reached_by_following_the_messages(tmp_path, capsys):
+    (tmp_path / "daily_88502_2019.zip").write_bytes(archive("daily_88502_2019.zip")[1])
+    command = [
+        "experiment=air_quality",
+        f"airdata.download.folder='{tmp_path}'",
+        "airdata.download.url=null",
+        f"output_dir={tmp_path / 'run'}",
+        "experiment.grid.train=10",
+        "experiment.grid.neighbors=3",
+        "experiment.settings.methods=persistence",
+        "experiment.figures=null",
+    ]
+
+    def advice(*more):
+        with pytest.raises(SystemExit):
+            main([*command, *more])
+        return capsys.readouterr().err
+
+    command += re.findall(r'\("?(experiment\.[^"\s]+)', advice())
+    assert command[-2:] == ["experiment.grid.variable=88502", "experiment.grid.year=[2019]"]
+    assert "(airdata.instrument=lowest on" in advice("airdata.instrument=7")
+    assert "is called airdata.events" in advice("data.events=include")
+    command[1] = f"data.path='{tmp_path}'"
+    main([*command, "airdata.instrument=lowest", "airdata.events=include"])
+    table = pd.read_csv(tmp_path / "run" / "results.csv")
+    assert table.query("horizon == 1")["value"].item() == pytest.approx(0.25)
+
+
+def test_the_forecaster_is_scored_on_the_same_points_and_sees_no_later_day(national, monkeypatch):
+    class LastValue:
+        @classmethod
+        def fit(cls, data, steps):
+            assert data.x.shape[1] == 15 + 2
+            return cls()
+
+        def __call__(self, x, steps, start):
+            return x[:, -1:].expand(-1, steps, -1)
+
+    persistence = cell(national[0], methods="persistence", repeats=2).query("measure == 'mse'")
+    own = cell(national[0], forecaster=True, repeats=2)["value"]
+    assert own.sum() < persistence["value"].sum()  # the zigzags are bounded, so they revert
+    monkeypatch.setattr("tvlds.studies.air_forecaster.Forecaster", LastValue)
+    same = cell(national[0], forecaster=True, repeats=2)["value"]
+    assert same.tolist() == pytest.approx(persistence["value"].tolist())
 
 
 def cell(folder, **changes):

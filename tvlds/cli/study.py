@@ -22,6 +22,13 @@ from tvlds.forecasting.csv import write_csv
 from tvlds.studies.grid import FORMAT_VERSION, Grid
 
 _KEYS = ("cell", "grid", "seeds", "settings", "figures", "figure_settings", "shard", "shards")
+# The keys of data=airdata, as the national air-quality study calls them.
+_AIRDATA_KEYS = {
+    "variables": "experiment.grid.variable",
+    "years": "experiment.grid.year",
+    **{name: f"airdata.{name}" for name in ("instrument", "min_percent", "events")},
+    **{name: f"airdata.download.{name}" for name in ("folder", "url")},
+}
 
 
 def load_grid(cfg: DictConfig) -> Grid:
@@ -81,6 +88,8 @@ def _refuse_unused_overrides(cfg: DictConfig) -> None:
     """A setting of single runs, such as model.lags, would otherwise be ignored in silence."""
     used = {"experiment", "output_dir", "overwrite"}
     used |= set(re.findall(r"\$\{(\w+)", OmegaConf.to_yaml(cfg.experiment)))
+    if "airdata" in used and cfg.airdata.get("path") is not None:
+        used.add("data.path")
     if cfg.experiment.get("seeds") is not None:
         used.add("seed")
     for override in HydraConfig.get().overrides.task:
@@ -88,11 +97,17 @@ def _refuse_unused_overrides(cfg: DictConfig) -> None:
         axis = key.removeprefix("experiment.settings.")
         if axis != key and axis in (cfg.experiment.get("grid") or {}):
             raise InputError(f"{axis} is an axis of this experiment. Set experiment.grid.{axis}.")
-        if re.split(r"[./@]", key)[0] not in used:
-            raise InputError(
-                f"{key} has no effect on this experiment, whose settings are under experiment.grid "
-                "and experiment.settings. Add --cfg job in place of -m to see them."
-            )
+        group, _, name = key.partition(".")
+        if used & {key, re.split(r"[./@]", key)[0]}:
+            continue
+        if "airdata" in used and override == "data=airdata":
+            continue
+        if "airdata" in used and group == "data" and name in _AIRDATA_KEYS:
+            raise InputError(f"In this experiment {key} is called {_AIRDATA_KEYS[name]}. Set that.")
+        raise InputError(
+            f"{key} has no effect on this experiment, whose settings are under experiment.grid "
+            "and experiment.settings. Add --cfg job in place of -m to see them."
+        )
 
 
 def _claim(directory: Path, overwrite: bool) -> None:

@@ -112,7 +112,11 @@ def load_airdata(
 def read_airdata_tables(
     tables: list[Table], options: Options, rules: Rules | None = None, years: Sequence[int] = ()
 ) -> Data:
-    """The network of AirData tables. `options.variables` chooses among their parameters."""
+    """The network of AirData tables. `options.variables` chooses among their parameters.
+
+    Without `rules`, fresh data for a model gets those of its training data.
+    """
+    rules = rules or Rules.of(getattr(options, "earlier", {}))
     rows = read_rows(tables, options)
     options.note(f"Read {count(len(rows), 'row')} of {listing([table.name for table in tables])}.")
     chosen = _parameters(rows, options.variables)
@@ -120,15 +124,15 @@ def read_airdata_tables(
     if years:
         rows = _only(rows, _in_years(rows, years), "years", options)
     cleaned = {
-        name: _daily_means(
-            (rules or Rules()).apply(rows[rows["parameter"] == code], options), options
-        )
+        name: _daily_means(rules.apply(rows[rows["parameter"] == code], options), options)
         for name, code in chosen.items()
     }
     options.variables, options.sentinels = list(chosen), False  # the files have no sentinels
     options.step = options.step or "1D"  # also where every site samples each third or sixth day
     files = GraphFiles.load(options)
-    return assemble(_records(cleaned, tables[0].name), files, files.names(options), options)
+    data = assemble(_records(cleaned, tables[0].name), files, files.names(options), options)
+    data.reading |= rules.changed()
+    return data
 
 
 def _listed(value: Any) -> list[Any]:

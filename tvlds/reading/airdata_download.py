@@ -16,8 +16,8 @@ import requests
 from tvlds.arguments import as_count
 from tvlds.errors import InputError
 from tvlds.files import atomic_path
-from tvlds.reading.airdata_parameters import archive_name, parameter_code
-from tvlds.reading.wording import listing, setting
+from tvlds.reading.airdata_parameters import FILE_NAME, archive_name, first_code, parameter_code
+from tvlds.reading.wording import setting
 
 AIRDATA_URL = "https://aqs.epa.gov/aqsweb/airdata"
 
@@ -74,11 +74,9 @@ def fetch_airdata(
         return path.with_suffix(".csv")
     if url is None:
         state = "is not a zip archive" if path.exists() else "is missing"
-        held = sorted(file.name for file in path.parent.glob("daily_*_????.*"))
         raise DownloadError(
-            f"{path} {state}, and downloads are off. The folder holds "
-            f"{listing(held, 12) or 'no AirData file'}. Put the file there, choose other "
-            f"{setting('years')}, or set {setting('url', AIRDATA_URL)}."
+            f"{path} {state}, and downloads are off. Put the file there, or set "
+            f"{setting('url', AIRDATA_URL)}. {_alternative(path.parent, archive)}".strip()
         )
 
     source = f"{url.rstrip('/')}/{name}"
@@ -96,6 +94,24 @@ def fetch_airdata(
                 ) from error
         time.sleep(pause * 2 ** (attempt - 1))
     raise AssertionError("the last attempt returns or raises")
+
+
+def _alternative(folder: Path, archive: str) -> str:
+    """The settings that would use the files in `folder`."""
+    held: dict[str, set[int]] = {}
+    for file in sorted(folder.glob("daily_*")):
+        named = FILE_NAME.fullmatch(file.name)
+        if named and (file.suffix == ".csv" or zipfile.is_zipfile(file)):
+            held.setdefault(named["archive"], set()).add(int(named["year"]))
+    if archive in held:
+        return f"To use what the folder holds, set {setting('years', sorted(held[archive]))}."
+    for name, years in held.items():
+        if (code := first_code(name)) is not None:
+            return (
+                f"To use what the folder holds, set {setting('variables', code)} and "
+                f"{setting('years', sorted(years))}."
+            )
+    return ""
 
 
 def _download(source: str, path: Path, timeout: float) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import glob
 import os
-import re
 import zipfile
 import zlib
 from collections.abc import Collection
@@ -16,10 +15,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tvlds.reading import limits
+from tvlds.reading.airdata_parameters import FILE_NAME
 from tvlds.reading.airdata_rows import NUMBER_COLUMNS, TEXT_COLUMNS
 from tvlds.reading.cells import Table
 
-_NAME = re.compile(r"daily_(?P<archive>\w+)_(?P<year>\d{4})\.(zip|csv)")
 _TYPES = dict.fromkeys(TEXT_COLUMNS, pa.dictionary(pa.int32(), pa.large_string()))
 _TYPES |= dict.fromkeys(NUMBER_COLUMNS, pa.float64())
 
@@ -38,7 +37,7 @@ def published_tables(
     """
     named = {}
     for file in _files(path):
-        if (match := _NAME.fullmatch(file.name)) is None:
+        if (match := FILE_NAME.fullmatch(file.name)) is None:
             return None
         named[file] = match["archive"], int(match["year"])
     files = list(named)

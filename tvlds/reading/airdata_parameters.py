@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from numbers import Integral
 
 from tvlds.errors import InputError
 
+FILE_NAME = re.compile(r"daily_(?P<archive>\w+)_(?P<year>\d{4})\.(zip|csv)")
 CODES = {
     "co": 42101,
     "dew_point": 62103,
@@ -55,6 +57,13 @@ def parameter_code(variable: object) -> int:
 def archive_name(code: int) -> str:
     """The part of a file's name between "daily_" and the year."""
     return next((name for name, codes in _GROUPS.items() if code in codes), str(code))
+
+
+def first_code(archive: str) -> int | None:
+    """A parameter that the archive of this name holds; None for a collection such as SPEC."""
+    if archive in _GROUPS:
+        return _GROUPS[archive][0]
+    return int(archive) if re.fullmatch("[0-9]{5}", archive) else None
 
 
 def is_meteorological(code: int) -> bool:

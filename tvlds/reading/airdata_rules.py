@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
 from numbers import Real
+from typing import Any
 
 import pandas as pd
 
@@ -40,6 +42,15 @@ class Rules:
             raise InputError(f"min_percent is {percent!r}. Give a percentage from 0 to 100.")
         if self.events not in list(_SUMMARIES):
             raise InputError(f"events is {self.events!r}. Choose from {', '.join(_SUMMARIES)}.")
+
+    @classmethod
+    def of(cls, reading: Mapping[str, Any]) -> Rules:
+        """The rules among the keywords of a reading."""
+        return cls(**{each.name: reading.get(each.name, each.default) for each in fields(cls)})
+
+    def changed(self) -> dict[str, Any]:
+        """The keywords that differ from their defaults."""
+        return {key: value for key, value in asdict(self).items() if value != getattr(Rules, key)}
 
     def apply(self, rows: pd.DataFrame, options: Options) -> pd.DataFrame:
         """The rows of one parameter that pass every rule. A note counts those that each removes.

@@ -45,8 +45,8 @@ def load(source: Mapping[str, Any], variable: str | int, year: int) -> Data:
     if options.get("kind") != "airdata":
         return _read_once(options)
     try:
-        if "download" in options:
-            download = options.pop("download")
+        download = options.pop("download", None)
+        if options.get("path") is None:
             options["path"] = call_with(fetch_airdata, "airdata.download", download, variable, year)
         return _read_once(options | {"variables": variable, "years": year})
     except InputError as error:
