@@ -5,18 +5,19 @@ import math
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from tvlds.graph import knn_edges
+from tvlds.graph import Graph, knn_edges
+from tvlds.report.geography import Geography
 from tvlds.studies.summary import LABELS
 
 MAPPED = ("ols", "pooled", "laplacian", "tv")
 
 
 def station_map(readings: pd.DataFrame, name: str) -> Figure:
-    figure = Figure(figsize=(7, 5.5), layout="constrained")
+    figure = Figure(figsize=(8, 5.5), layout="compressed")
     panel, first = figure.subplots(), readings.iloc[0]
     points = _draw(panel, readings, Normalize())
     figure.colorbar(points, label=f"{name}, transformed")
@@ -35,7 +36,7 @@ def coefficient_maps(coefficients: pd.DataFrame, name: str) -> Figure:
     scale = Normalize(*values.quantile([0.02, 0.98]))
     wide = np.ptp(coefficients["x"]) * _stretch(coefficients) > 1.2 * np.ptp(coefficients["y"])
     rows = math.ceil(len(shown) / 2) if wide else 1
-    figure = Figure(figsize=(11.5, 6.5 if rows > 1 else 5.0), layout="constrained")
+    figure = Figure(figsize=(11.5, 7.5 if rows > 1 else 5.0), layout="compressed")
     panels = figure.subplots(rows, math.ceil(len(shown) / rows), squeeze=False).ravel()
     for panel, method in zip(panels, shown, strict=False):
         part = coefficients[coefficients["method"] == method]
@@ -55,10 +56,16 @@ def coefficient_maps(coefficients: pd.DataFrame, name: str) -> Figure:
 def _draw(panel: Axes, stations: pd.DataFrame, scale: Normalize) -> PathCollection:
     pos, first = stations[["x", "y"]].to_numpy(), stations.iloc[0]
     edges = knn_edges(pos, int(first["neighbors"]), bool(first["spherical"]))
+    geography = Geography.of(Graph.from_edge_index(edges, len(pos)), pos, bool(first["spherical"]))
+    if geography.land and geography.projection:
+        rings = [ring / [geography.projection.squeeze, 1] for ring in geography.land]
+        land = PolyCollection(rings, facecolors="#fcfcfa", edgecolors="#a9b6c6", linewidths=0.4)
+        panel.add_collection(land, autolim=False)
+        panel.set_facecolor("#e9f0f7")
     panel.add_collection(
-        LineCollection(list(pos[edges.T]), colors="0.75", linewidths=0.6, zorder=1)
+        LineCollection(list(pos[edges.T]), colors="0.65", linewidths=0.5, zorder=1)
     )
-    size = np.clip(3000 / len(pos), 12, 70)
+    size = np.clip(2400 / len(pos), 10, 70)
     points = panel.scatter(
         pos[:, 0],
         pos[:, 1],
