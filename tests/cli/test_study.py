@@ -1,3 +1,4 @@
+import copy
 import importlib.util
 import json
 import os
@@ -6,9 +7,15 @@ import sys
 
 import pandas as pd
 import pytest
+from hydra import compose, initialize_config_dir
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import OmegaConf
 from PIL import Image
 
+from tvlds.cli.overrides import config_dir
+from tvlds.cli.study import run_study
 from tvlds.cli.train import main
+from tvlds.errors import InputError
 from tvlds.studies.curves import error_figures
 
 SMALL = [
@@ -34,6 +41,28 @@ def serial(tmp_path_factory):
     return directory
 
 
+@pytest.fixture(scope="module")
+def composed():
+    with initialize_config_dir(str(config_dir()), version_base="1.3"):
+        return compose("config", QUICK, return_hydra_config=True)
+
+
+@pytest.fixture
+def quick(composed, tmp_path, monkeypatch):
+    """Runs the QUICK study with further overrides. Composing takes longer than its cells do."""
+
+    def run(*overrides):
+        cfg = copy.deepcopy(composed)
+        cfg.hydra.overrides.task = [*QUICK, *overrides]
+        OmegaConf.set_struct(cfg, False)
+        cfg.merge_with_dotlist([f"output_dir={tmp_path}", *(o.lstrip("+") for o in overrides)])
+        monkeypatch.setattr(HydraConfig, "get", lambda: cfg.hydra)
+        run_study(cfg)
+        monkeypatch.undo()
+
+    return run
+
+
 def test_an_experiment_leaves_a_table_and_figures_drawn_from_it(serial, tmp_path):
     table = pd.read_csv(serial / "results.csv")
     assert list(table.columns[:5]) == ["graph", "signal", "jump", "seed", "method"]
@@ -46,21 +75,20 @@ def test_an_experiment_leaves_a_table_and_figures_drawn_from_it(serial, tmp_path
 
 
 @pytest.mark.parametrize("name", ["length", "nodes"])
-def test_the_other_curves_run(name, tmp_path):
+def test_the_other_curves_run(name, tmp_path, monkeypatch):
     few = [
         "experiment.grid.graph=star",
         "experiment.seeds=1",
         "experiment.settings.methods=[pooled]",
     ]
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path: path.touch())
     main([f"experiment={name}", *few, "experiment.grid.signal=piecewise", f"output_dir={tmp_path}"])
     assert len(pd.read_csv(tmp_path / "results.csv")) == {"length": 7, "nodes": 5}[name]
     assert (tmp_path / "piecewise.png").is_file()
 
 
 def test_the_pictures_of_the_signals(tmp_path):
-    main(
-        ["-m", "experiment=signals", "experiment.grid.graph=[path,star]", f"output_dir={tmp_path}"]
-    )
+    main(["experiment=signals", "experiment.grid.graph=[path,star]", f"output_dir={tmp_path}"])
     path = pd.read_csv(tmp_path / "results.csv").query("graph == 'path'")
     assert (
         path.groupby("signal").beta.diff().abs().groupby(path.signal).max().round(9).eq(0.4).all()
@@ -68,8 +96,8 @@ def test_the_pictures_of_the_signals(tmp_path):
     assert {file.name for file in tmp_path.glob("*.png")} == {"piecewise.png", "smooth.png"}
 
 
-def test_a_sweep_finishes_what_one_shard_began(tmp_path, capsys):
-    main([*QUICK, f"output_dir={tmp_path}", "experiment.shard=0"])
+def test_a_sweep_finishes_what_one_shard_began(quick, tmp_path, capsys):
+    quick("experiment.shard=0")
     assert not (tmp_path / "results.csv").exists()
     capsys.readouterr()
     main(["-m", *QUICK, f"output_dir={tmp_path}"])
@@ -78,7 +106,7 @@ def test_a_sweep_finishes_what_one_shard_began(tmp_path, capsys):
     assert printed.count(": 2 cells computed") == 1 and printed.count("Wrote") == 1
     before = results(tmp_path)
     (tmp_path / "results.csv").unlink()
-    main([*QUICK, f"output_dir={tmp_path}"])
+    quick()
     assert results(tmp_path) == before
 
 
@@ -126,14 +154,13 @@ def test_a_local_ray_cluster_gives_the_same_bytes(serial, tmp_path):
         ("experiment.seeds=0", "experiment.seeds is 0"),
     ],
 )
-def test_mistakes_end_in_one_message(override, message, tmp_path, capsys):
-    with pytest.raises(SystemExit):
-        main([*QUICK, override, f"output_dir={tmp_path}"])
-    assert message in capsys.readouterr().err
+def test_mistakes_end_in_one_message(quick, override, message):
+    with pytest.raises(InputError, match=message):
+        quick(override)
 
 
-def test_a_folder_of_other_files_is_left_alone(tmp_path):
+def test_a_folder_of_other_files_is_left_alone(quick, tmp_path):
     (tmp_path / "results.csv").write_text("mine")
-    with pytest.raises(SystemExit):
-        main([*QUICK, f"output_dir={tmp_path}"])
+    with pytest.raises(InputError, match="not an experiment's"):
+        quick()
     assert results(tmp_path) == b"mine"

@@ -4,7 +4,6 @@ import io
 import os
 import re
 import shutil
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -36,16 +35,35 @@ def browser():
         instance.close()
 
 
-@contextmanager
-def opened(browser, path, width=1280):
-    page, problems = browser.new_page(viewport={"width": width, "height": 900}, offline=True), []
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One tab for all reports, since opening a tab takes longer than loading one."""
+    page = browser.new_page(viewport={"width": 1280, "height": 900}, offline=True)
     page.set_default_timeout(120_000)
-    page.on("pageerror", problems.append)
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("request", lambda request: request.url == path.as_uri() or problems.append(request.url))
-    page.goto(path.as_uri())
-    yield page
-    page.close()
+    return page
+
+
+@pytest.fixture
+def visit(tab):
+    """Opens a report, and at the end checks that it raised no error and asked for nothing."""
+    problems = []
+    listeners = {
+        "pageerror": lambda error: problems.append(error),
+        "console": lambda message: problems.append(message.text),
+        "request": lambda asked: asked.is_navigation_request() or problems.append(asked.url),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+
+    def visit(path):
+        if tab.url != path.as_uri():
+            tab.goto(path.as_uri())
+        return tab
+
+    yield visit
+    assert tab.url.startswith("file:")
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
     assert problems == []
 
 
@@ -63,14 +81,20 @@ def run(tmp_path_factory):
     return {"data": data, "answers": answers, "fits": fits, "trace": trace, "path": path}
 
 
-@pytest.fixture(scope="module")
-def page(browser, run):
-    with opened(browser, run["path"]) as page:
-        yield page
+@pytest.fixture
+def page(visit, run):
+    return visit(run["path"])
 
 
 def numbers(texts):
     return [float(text.split(": ")[-1].replace("−", "-").replace(",", "")) for text in texts]
+
+
+def width_on_a_phone(page):
+    page.set_viewport_size({"width": 390, "height": 900})
+    width = page.evaluate("document.documentElement.scrollWidth")
+    page.set_viewport_size({"width": 1280, "height": 900})
+    return width
 
 
 def test_it_is_one_file(run):
@@ -150,53 +174,120 @@ def test_names_with_markup_stay_text(page):
     ]
 
 
-def test_it_fits_a_phone(browser, run):
-    with opened(browser, run["path"], width=390) as page:
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+def test_it_fits_a_phone(page):
+    assert width_on_a_phone(page) <= 390
 
 
-def test_no_path_no_coordinates_no_test_and_an_unstable_node(browser, tmp_path):
+def test_no_path_no_coordinates_no_test_and_an_unstable_node(visit, tmp_path):
     data = tvlds.simulate("star", 5, 12)
     data.pos = None
     model = tvlds.GraphLDS(5, 2, data.edge_index)
     model.A.data[0] = 1e9 * torch.eye(2)
     answers = answer(Forecaster.from_fit(model, data, Recipe(0.1, "neural")), data, steps=40)
     write_report(answers, data, tmp_path / "report.html")
-    with opened(browser, tmp_path / "report.html") as page:
-        assert page.locator("#map .node").count() == 5 and page.is_hidden("#path")
-        assert "no validation curve" in page.inner_text("#accuracy")
-        assert "placed by their edges" in page.inner_text("#map-note")
-        assert "unstable" in page.inner_text("#node-facts")
+    page = visit(tmp_path / "report.html")
+    assert page.locator("#map .node").count() == 5 and page.is_hidden("#path")
+    assert "no validation curve" in page.inner_text("#accuracy")
+    assert "placed by their edges" in page.inner_text("#map-note")
+    assert "unstable" in page.inner_text("#node-facts")
 
 
-def test_a_model_beside_the_path_gets_its_own_layers(browser, run, tmp_path):
+def test_a_model_beside_the_path_gets_its_own_layers(visit, run, tmp_path):
     data = run["data"]
     other = fitted(data, 100, lags=1, bias=True, penalty="laplacian")
     answers = answer(other, data, replicates=0)
     write_report(answers, data, tmp_path / "report.html", trace=run["trace"])
-    with opened(browser, tmp_path / "report.html") as page:
-        groups = page.eval_on_selector_all(
-            "#layer optgroup", "all => all.map(g => g.children.length)"
-        )
-        assert groups == [6, 8, 4, 2] and "beside this model" in page.inner_text("#lam-value")
-        assert int(page.input_value("#layer")) < 6
-        page.fill("#lam", "0")
-        assert 6 <= int(page.input_value("#layer")) < 14 and "λ =" in page.inner_text("#lam-value")
-        page.select_option("#layer", "0")
-        page.click("#curve > svg")
-        assert page.is_visible("#path") and 6 <= int(page.input_value("#layer")) < 14
+    page = visit(tmp_path / "report.html")
+    groups = page.eval_on_selector_all(
+        "#layer optgroup", "all => all.map(g => g.children.length)"
+    )
+    assert groups == [6, 8, 4, 2] and "beside this model" in page.inner_text("#lam-value")
+    assert int(page.input_value("#layer")) < 6
+    page.fill("#lam", "0")
+    assert 6 <= int(page.input_value("#layer")) < 14 and "λ =" in page.inner_text("#lam-value")
+    page.select_option("#layer", "0")
+    page.click("#curve > svg")
+    assert page.is_visible("#path") and 6 <= int(page.input_value("#layer")) < 14
 
 
-def test_a_large_network_is_sampled_and_says_so(browser, tmp_path, monkeypatch):
+def test_a_large_network_is_sampled_and_says_so(visit, tmp_path, monkeypatch):
     monkeypatch.setattr("tvlds.report.payload.node_limit", lambda dim: 100)
     data = tvlds.simulate("grid", 900, 8)
     model = tvlds.GraphLDS(900, 2, data.edge_index)
     model.set_coefficients(data.A)
     answers = answer(Forecaster.from_fit(model, data, Recipe(0.1)), data, replicates=0)
     write_report(answers, data, tmp_path / "report.html")
-    with opened(browser, tmp_path / "report.html") as page:
-        assert "100 of 900 nodes" in page.inner_text("#map-note")
-        titles = page.locator("#map rect.node title").all_text_contents()
-        nodes = [int(title.split(":")[0]) for title in titles]
-        np.testing.assert_allclose(numbers(titles), data.A[nodes, 0, 0], atol=0.006)
-        assert len(nodes) == 100
+    page = visit(tmp_path / "report.html")
+    assert "100 of 900 nodes" in page.inner_text("#map-note")
+    titles = page.locator("#map rect.node title").all_text_contents()
+    nodes = [int(title.split(":")[0]) for title in titles]
+    np.testing.assert_allclose(numbers(titles), data.A[nodes, 0, 0], atol=0.006)
+    assert len(nodes) == 100
+
+
+@pytest.fixture(scope="module")
+def seasonal(tmp_path_factory):
+    """The default forecaster on named squares, whose week peaks on Sunday in the west only."""
+    data = stations(140)
+    sunday = torch.tensor(data.times.dayofweek == 6)
+    data.x[data.pos[:, 0] < 10, :, 0] += 30 * sunday
+    data.node_names = [*MARKUP, "", *"efghijkl"]
+    square = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [-0.5, -0.5]])
+    data.outlines = [[square + centre] for centre in data.pos.numpy()]
+    answers = answer(Forecaster.fit(data, steps=3, season=7), data, steps=3, replicates=20)
+    errors = {"auto": [1, 3, 8], "tv": [2, 2, 2], "persistence": [4, 4, 4]}
+    path = tmp_path_factory.mktemp("seasonal") / "report.html"
+    write_report(
+        answers,
+        data,
+        path,
+        test_mse={name: each[0] for name, each in errors.items()},
+        test_mse_by_horizon=errors,
+        alerts=[MARKUP[1]],
+    )
+    return answers, path
+
+
+def test_alerts_come_first_and_every_horizon_is_scored(visit, seasonal):
+    page = visit(seasonal[1])
+    assert page.text_content("main > :first-child").strip() == MARKUP[1]
+    assert "100.0% above that of total variation" in page.inner_text("#verdict")
+    best = page.locator("#horizon-table .best").all_inner_texts()
+    assert numbers(best) == [2, 1, 2, 2]
+    assert page.locator("#horizon-ratios circle").count() == 6
+    assert width_on_a_phone(page) <= 390
+
+
+def test_areas_are_drawn_with_their_names_and_forecasts(visit, seasonal):
+    page = visit(seasonal[1])
+    titles = page.locator("#map path.node title").all_text_contents()
+    assert titles[0].startswith(f"{MARKUP[0]} (S00): ") and titles[3].startswith("S03: ")
+    np.testing.assert_allclose(numbers(titles), seasonal[0].bands[0, :, 0, 0], atol=0.06)
+    first, east, north = (page.locator("#map .node").nth(n).bounding_box() for n in (0, 1, 4))
+    assert east["x"] == pytest.approx(first["x"] + first["width"], abs=1.5)
+    assert first["y"] == pytest.approx(north["y"] + north["height"], abs=1.5)
+    page.locator("#map .node").nth(1).click()
+    assert page.text_content("#node-name") == f"{MARKUP[1]} (S01)"
+    assert page.evaluate("[window.ran, document.images.length]") == [None, 0]
+
+
+def test_the_seasonal_shape_is_shown_apart_from_the_dynamics(visit, seasonal):
+    page = visit(seasonal[1])
+    page.select_option("#picker", index=0)
+    heights = page.eval_on_selector_all(
+        "#season-shape .main circle", "all => all.map(dot => dot.cy.baseVal.value)"
+    )
+    shape = seasonal[0].forecaster.seasonal_shape().query("node == 'S00' and variable == 'dust'")
+    assert np.corrcoef(heights, shape["effect"])[0, 1] == pytest.approx(-1)
+    groups = page.locator("#seasonal-regime-map .node title").all_text_contents()
+    west = [title.split()[-1] == groups[0].split()[-1] for title in groups]
+    assert west == [True, True, False, False] * 3
+    shares = page.locator("#contributions table").first.locator("td:nth-child(2)").all_inner_texts()
+    assert sum(float(share.rstrip("%")) for share in shares) == pytest.approx(100, abs=3)
+
+
+def test_horizons_that_disagree_are_refused(run, tmp_path):
+    with pytest.raises(ValueError, match="same horizons"):
+        errors = {"tv": [1, 2], "pooled": [1]}
+        write_report(run["answers"], run["data"], tmp_path / "a.html", test_mse_by_horizon=errors)
+    assert not list(tmp_path.iterdir())

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from tvlds.report.verdict import judge
@@ -50,3 +51,17 @@ def test_equal_methods_are_rarely_told_apart():
         errors = dict(zip(("tv", "pooled"), 5 + shocks[:, 1:] + shocks[:, :-1], strict=True))
         told_apart += judge({k: v.mean() for k, v in errors.items()}, "tv", errors).tone != "level"
     assert 0.02 < told_apart / 300 < 0.12
+
+
+def test_the_default_forecaster_must_beat_the_papers_estimator_and_the_season():
+    for rival, words in ("tv", "The paper's estimator"), ("seasonal_persistence", "last season"):
+        verdict = judge({"auto": 1.0, "persistence": 2.0, rival: 0.5}, "auto")
+        assert verdict.tone == "bad" and words in verdict.headline
+
+
+@pytest.mark.parametrize(("later", "tone"), [(1.0, "good"), (9.0, "level")])
+def test_a_win_one_step_ahead_alone_is_called_that(later, tone):
+    by_horizon = pd.DataFrame({"tv": [1.0, later], "persistence": [2.0, 2.0]})
+    verdict = judge(by_horizon.iloc[0].to_dict(), "tv", by_horizon=by_horizon)
+    assert verdict.tone == tone
+    assert verdict.headline.startswith("One step ahead") == (tone == "level")

@@ -1,3 +1,4 @@
+import io
 import re
 
 import numpy as np
@@ -41,14 +42,13 @@ def national(tmp_path_factory):
     folder = tmp_path_factory.mktemp("national")
     with local_server(archive) as (url, asked), pytest.MonkeyPatch.context() as patch:
         patch.setenv("no_proxy", "127.0.0.1")
+        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, path: path.touch())
         main(
             [
-                "-m",
                 "experiment=air_quality",
                 f"airdata.download.url='{url}'",
                 f"airdata.download.folder='{folder / 'cache'}'",
                 f"output_dir={folder / 'run'}",
-                "experiment.shards=2",
                 "experiment.grid.year=[2019,2020]",
                 "experiment.grid.train=[15]",
                 "experiment.grid.neighbors=[5]",
@@ -104,10 +104,9 @@ def test_another_parameter_in_a_folder_is_reached_by_following_the_messages(tmp_
 
     command += re.findall(r'\("?(experiment\.[^"\s]+)', advice())
     assert command[-2:] == ["experiment.grid.variable=88502", "experiment.grid.year=[2019]"]
-    assert "(airdata.instrument=lowest on" in advice("airdata.instrument=7")
     assert "is called airdata.events" in advice("data.events=include")
     command[1] = f"data.path='{tmp_path}'"
-    main([*command, "airdata.instrument=lowest", "airdata.events=include"])
+    main([*command, "airdata.events=include"])
     table = pd.read_csv(tmp_path / "run" / "results.csv")
     assert table.query("horizon == 1")["value"].item() == pytest.approx(0.25)
 
@@ -132,6 +131,7 @@ def test_the_forecaster_is_scored_on_the_same_points_and_sees_no_later_day(natio
 
 def cell(folder, **changes):
     source = {"kind": "airdata", "download": {"folder": folder / "cache", "url": None}}
+    source["instrument"] = changes.pop("instrument", "lowest")
     settings = {"transforms": {"pm10": "log"}, "methods": ["ols", "pooled"]} | changes
     return pd.DataFrame(errors(source, "pm10", 2020, 15, 3, **settings))
 
@@ -144,6 +144,11 @@ def test_maps_show_each_stations_coefficient_at_its_place(national):
     expected = rows.query("measure == 'coefficient' and method == 'ols'")["value"]
     assert points.get_array().tolist() == expected.tolist()
     assert points.get_offsets().tolist() == [[site - 120, 35 + site % 3] for site in range(6)]
+    land = drawn["pm10_stations"].axes[0].collections[0].get_paths()
+    assert any(ring.contains_point((-117, 36)) for ring in land)  # Death Valley
+    assert not any(ring.contains_point((-120, 33)) for ring in land)  # the Pacific
+    for name in ("coefficients", "mse"):
+        drawn[f"pm10_{name}"].savefig(io.BytesIO(), format="raw", dpi=20)
 
 
 def test_a_cell_depends_on_its_seed_alone(national):
@@ -167,6 +172,7 @@ def test_stability_as_a_variance_and_as_a_standard_deviation(national):
         ({"repeats": 1}, "at least 2"),
         ({"transforms": {"pm10": "sqrt"}}, "none, log, loglog"),
         ({"stability": "range"}, "variance, sd"),
+        ({"instrument": 7}, r"\(airdata.instrument=lowest on"),
     ],
 )
 def test_bad_settings_are_refused(national, changes, message):
