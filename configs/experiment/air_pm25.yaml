@@ -7,8 +7,9 @@ defaults:
 
 output_dir: runs/air_pm25
 experiment:
-  shards: 20 # each reads one year
+  shards: 10 # each reads one year
   grid:
     variable: [88502]
     year: [2014, 2015, 2016, 2017, 2018, 2019, 2020, 2021, 2022, 2023]
-    forecaster: [false, true] # true: a cell for tvlds.Forecaster.fit in place of the methods
+  settings:
+    forecaster: [10]

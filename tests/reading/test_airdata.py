@@ -67,7 +67,7 @@ def test_one_value_per_site_and_day(options, expected):
 def test_labels_graph_and_an_account_of_every_row():
     data = read(TEXT)
     assert data.node_ids == ["060070008", "CC0400207"]
-    assert data.times.equals(pd.date_range("2020-01-13", "2020-01-18"))
+    assert list(data.times) == list(pd.date_range("2020-01-13", "2020-01-18"))
     assert data.variables == ["pm10"]
     assert data.pos.tolist() == [[-121.84047, 39.76168], [-121.84047, 42.3]]
     assert data.edge_index.tolist() == [[0, 1], [1, 0]]

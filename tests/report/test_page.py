@@ -198,9 +198,7 @@ def test_a_model_beside_the_path_gets_its_own_layers(visit, run, tmp_path):
     answers = answer(other, data, replicates=0)
     write_report(answers, data, tmp_path / "report.html", trace=run["trace"])
     page = visit(tmp_path / "report.html")
-    groups = page.eval_on_selector_all(
-        "#layer optgroup", "all => all.map(g => g.children.length)"
-    )
+    groups = page.eval_on_selector_all("#layer optgroup", "all => all.map(g => g.children.length)")
     assert groups == [6, 8, 4, 2] and "beside this model" in page.inner_text("#lam-value")
     assert int(page.input_value("#layer")) < 6
     page.fill("#lam", "0")
@@ -229,7 +227,7 @@ def test_a_large_network_is_sampled_and_says_so(visit, tmp_path, monkeypatch):
 def seasonal(tmp_path_factory):
     """The default forecaster on named squares, whose week peaks on Sunday in the west only."""
     data = stations(140)
-    sunday = torch.tensor(data.times.dayofweek == 6)
+    sunday = torch.tensor(data.times.day_of_week == 6)
     data.x[data.pos[:, 0] < 10, :, 0] += 30 * sunday
     data.node_names = [*MARKUP, "", *"efghijkl"]
     square = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [-0.5, -0.5]])

@@ -122,10 +122,11 @@ def test_the_forecaster_is_scored_on_the_same_points_and_sees_no_later_day(natio
             return x[:, -1:].expand(-1, steps, -1)
 
     persistence = cell(national[0], methods="persistence", repeats=2).query("measure == 'mse'")
-    own = cell(national[0], forecaster=True, repeats=2)["value"]
+    alone = {"methods": [], "forecaster": [3], "repeats": 2}
+    own = cell(national[0], **alone).query("measure == 'mse'")["value"]
     assert own.sum() < persistence["value"].sum()  # the zigzags are bounded, so they revert
     monkeypatch.setattr("tvlds.studies.air_forecaster.Forecaster", LastValue)
-    same = cell(national[0], forecaster=True, repeats=2)["value"]
+    same = cell(national[0], **alone).query("measure == 'mse'")["value"]
     assert same.tolist() == pytest.approx(persistence["value"].tolist())
 
 

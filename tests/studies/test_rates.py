@@ -23,6 +23,8 @@ def test_identical_systems_are_learnt_at_the_predicted_rate(tmp_path):
     assert slopes["theoretical"].tolist() == pytest.approx([-1, -1], abs=0.35)
     assert slopes["ols"].tolist() == pytest.approx([0, -1], abs=0.25)
     assert slopes["rate"].tolist() == pytest.approx([-1, -0.8], abs=0.05)  # log² T / (m T)
+    summary = pd.read_csv(tmp_path / "summary.csv")
+    assert len(summary) == 3 and (summary["least_slack"] > 1).all()  # the rate is an upper bound
     assert (tmp_path / "rates_jump_0.png").stat().st_size > 10_000
 
 

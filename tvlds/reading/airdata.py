@@ -116,7 +116,7 @@ def read_airdata_tables(
 
     Without `rules`, fresh data for a model gets those of its training data.
     """
-    rules = rules or Rules.of(getattr(options, "earlier", {}))
+    rules = rules or Rules.of(options.earlier)
     rows = read_rows(tables, options)
     options.note(f"Read {count(len(rows), 'row')} of {listing([table.name for table in tables])}.")
     chosen = _parameters(rows, options.variables)

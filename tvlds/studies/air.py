@@ -37,13 +37,12 @@ def errors(
     maps: Mapping[str, int] | None = None,
     spacing: float = 2.0,
     resolution: float = 1.1,
-    forecaster: bool = False,
+    forecaster: Sequence[int] = (),
 ) -> list[Row]:
     """Rows of `measure` and `value`; docs/air-quality.md lists the measures and the settings.
 
     The random starts depend on the seed and the year alone, so all methods and graphs meet the
-    same days. With `forecaster`, the only rows are the errors of `Forecaster.fit`: as an axis of
-    the grid it adds that method without computing the others again.
+    same days. `Forecaster.fit` is scored too if `neighbors` is among those in `forecaster`.
     """
     as_count(repeats, f"{SETTINGS}.repeats", minimum=2)
     if stability not in _STABILITY:
@@ -61,13 +60,6 @@ def errors(
     graph = Graph.from_edge_index(edges, nodes)
     draws = np.random.default_rng([seed, year]).random(repeats)
     runs = [Repeat(stations, plan, plan.windows(days, train, draw)) for draw in draws]
-
-    if forecaster:
-        scores = pd.DataFrame([forecaster_errors(run, graph, year) for run in runs]).mean()
-        return [
-            {"measure": "mse", "method": "forecaster", "horizon": horizon, "value": value}
-            for horizon, value in scores.items()
-        ]
 
     rows = list(_cleaning_rows(stations))
     mapped = maps is not None and (train, neighbors) == (maps["train"], maps["neighbors"])
@@ -96,6 +88,12 @@ def errors(
         ]
         if mapped:
             rows += _station_rows(stations, coefs[0, :, 0, 0], measure="coefficient", method=method)
+    if neighbors in np.atleast_1d(forecaster):
+        scores = pd.DataFrame([forecaster_errors(run, graph, year) for run in runs]).mean()
+        rows += [
+            {"measure": "mse", "method": "forecaster", "horizon": ahead, "value": value}
+            for ahead, value in scores.items()
+        ]
     return rows
 
 

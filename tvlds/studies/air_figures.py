@@ -107,6 +107,8 @@ def _boxes(panel: Axes, scores: pd.DataFrame, methods: Sequence[str]) -> None:
     lengths, width = sorted(scores["train"].unique()), 0.8 / len(methods)
     for index, method in enumerate(methods):
         groups = scores[scores["method"] == method].groupby("train")["value"]
+        if not groups.ngroups:
+            continue
         panel.boxplot(
             [values.dropna() for _, values in groups],
             positions=np.arange(len(lengths)) - 0.4 + (index + 0.5) * width,

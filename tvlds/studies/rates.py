@@ -74,11 +74,24 @@ def measure(
 
 
 def figures(table: pd.DataFrame) -> dict[str, Figure | pd.DataFrame]:
-    """A figure for each jump, and the slopes of all curves on log-log axes."""
+    """A figure for each jump, the slopes of all curves on log-log axes, and a summary."""
     if table.groupby(["sweep", "graph", "jump", "num_nodes", "train", "seed"]).size().max() > 1:
         raise InputError("The figures show graph, jump, num_nodes and train. Fix the other axes.")
     drawn = {f"rates_jump_{jump:g}": _figure(part, jump) for jump, part in table.groupby("jump")}
-    return {**drawn, "slopes": slopes(table)}
+    return {**drawn, "slopes": slopes(table), "summary": summary(table)}
+
+
+def summary(table: pd.DataFrame) -> pd.DataFrame:
+    """For each setting: the mean errors, how the two λ compare, and how the bound fares."""
+    setting = ["graph", "jump", "num_nodes", "train"]
+    table = table.drop_duplicates([*setting, "seed"])  # the sweeps cross in one setting
+    table = table.assign(
+        lam_ratio=table["validated_lam"] / table["theoretical_lam"],
+        slack=table["rate"] / table["theoretical"],
+    )
+    means = {name: (name, "mean") for name in (*CURVES, "conditions_hold")}
+    extremes = {"median_lam_ratio": ("lam_ratio", "median"), "least_slack": ("slack", "min")}
+    return table.groupby(setting).agg(**means, **extremes).reset_index()
 
 
 def slopes(table: pd.DataFrame) -> pd.DataFrame:
