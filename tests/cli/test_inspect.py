@@ -1,4 +1,6 @@
 import shlex
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -55,3 +57,10 @@ def test_a_mistake_is_one_line(arguments, message, capsys):
         inspect.main(arguments.split())
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("tvlds-inspect: error: ") and message in line
+
+
+def test_the_program_prints_the_same_without_loading_torch(file):
+    script = "import sys, tvlds.cli.inspect as cli; cli.main(); assert 'torch' not in sys.modules"
+    command = [sys.executable, "-c", script, str(file)]
+    printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    assert printed == f"{tvlds.inspect_table(file)}\n"

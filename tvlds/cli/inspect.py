@@ -43,9 +43,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         for key in ("stations", "edges", "adjacency"):
             keywords.setdefault(key, getattr(arguments, key))
 
-        from tvlds.reading.inspection import inspect_table  # late, as PyG takes seconds to import
+        from tvlds.reading.inspection import describe_table  # late, so --help answers at once
 
-        print(inspect_table(files if len(files) > 1 else files[0], **keywords))
+        print(describe_table(files if len(files) > 1 else files[0], **keywords))
 
 
 if __name__ == "__main__":

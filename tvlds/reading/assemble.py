@@ -1,12 +1,16 @@
 """From records and the graph's files to the finished network."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from torch_geometric.data import Data
 
 from tvlds.design.timeline import Timeline, describe_time
 from tvlds.errors import InputError
@@ -31,6 +35,9 @@ from tvlds.reading.records import Records
 from tvlds.reading.series import Observed, observe, place_in_time
 from tvlds.reading.times.steps import Axis
 from tvlds.reading.wording import count, listing, setting
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
 
 
 def assemble(
@@ -160,9 +167,10 @@ def _pack(
         note_nodes(nodes, unplaced, "No map can be drawn, with {} lacking coordinates", options)
     mapped = stations is not None and (options.graph is False or not unplaced.any())
     weighted = links is not None and links.weight is not None and not options.distances
-    return network_data(
-        x,
-        None if graph is None else graph.edges,
+    pack: Callable[..., Data] = SimpleNamespace if options.plain else network_data
+    return pack(
+        x=x,
+        edge_index=None if graph is None else graph.edges,
         edge_weight=graph.weight if graph and weighted else None,
         pos=nodes.pos if mapped else None,
         spherical=bool(mapped and stations and stations.spherical),

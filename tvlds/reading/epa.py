@@ -1,15 +1,16 @@
 """The files of the US EPA's "Download Daily Data" page, with its older or its current headers."""
 
+from __future__ import annotations
+
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow.compute as pc
-from torch_geometric.data import Data
 
 from tvlds.errors import InputError
-from tvlds.reading.airdata import is_airdata, read_airdata_tables
 from tvlds.reading.airdata_files import published_tables
+from tvlds.reading.airdata_rows import is_airdata
 from tvlds.reading.assemble import assemble
 from tvlds.reading.cells import Table, distinct, matches
 from tvlds.reading.graphs.files import GraphFiles
@@ -20,6 +21,9 @@ from tvlds.reading.records import Located, Records, concatenate
 from tvlds.reading.roles import fold
 from tvlds.reading.sources import load_tables
 from tvlds.reading.wording import count, listing, setting
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
 
 SITE_DIGITS = 9  # state, county and site number; spreadsheets drop the leading zero
 _CONCENTRATION = re.compile(
@@ -41,8 +45,7 @@ def read_epa(path: object, stations: object = None, **options: Any) -> Data:
     """
     settings = Options(stations=stations, **options)
     tables = load_series(path, settings)
-    read = read_airdata_tables if all(map(is_airdata, tables)) else read_epa_tables
-    return read(tables, settings)
+    return read_epa_tables(tables, settings)
 
 
 def load_series(path: object, options: Options) -> list[Table]:
@@ -56,6 +59,11 @@ def is_epa(table: Table) -> bool:
 
 
 def read_epa_tables(tables: list[Table], options: Options) -> Data:
+    """The tables of either of the EPA's products: daily downloads, or yearly AirData files."""
+    if all(map(is_airdata, tables)):
+        from tvlds.reading.airdata import read_airdata_tables
+
+        return read_airdata_tables(tables, options)
     for table in tables:
         if not is_epa(table):
             raise InputError(

@@ -1,16 +1,21 @@
 """Show how a file is read, without fitting anything."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from torch_geometric.data import Data
 
 from tvlds.design.timeline import describe_time
-from tvlds.reading.table import is_json, read_table
+from tvlds.reading.options import Options
+from tvlds.reading.table import is_json, read_table, read_with
 from tvlds.reading.wording import override
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
 
 SHOWN_NODES = 6
 SHOWN_STEPS = 2  # at each end
@@ -58,7 +63,19 @@ def inspect_table(path: object, stations: object = None, **keywords: Any) -> Ins
         InputError: where `read_table` does.
     """
     data = read_table(path, stations, **keywords)
-    given = {"stations": stations, **keywords}
+    return _inspection(data, path, {"stations": stations, **keywords})
+
+
+def describe_table(path: object, **keywords: Any) -> str:
+    """What `inspect_table` prints, without the seconds that PyTorch takes to load."""
+    if is_json(path):
+        return str(inspect_table(path, **keywords))
+    options = Options(**keywords)
+    options.plain = True
+    return str(_inspection(read_with(path, options), path, keywords))
+
+
+def _inspection(data: Data, path: object, given: dict[str, Any]) -> Inspection:
     in_memory = [
         key for key in GRAPH_FILES if given.get(key) is not None and key not in data.reading
     ]
@@ -84,7 +101,7 @@ def _files(path: Any) -> str | list[str] | None:
 
 def _values(data: Data) -> str:
     """The first variable at the first stations, at both ends of the times."""
-    x, size = data.x[:SHOWN_NODES, :, 0].numpy(), len(data.times)
+    x, size = np.asarray(data.x[:SHOWN_NODES, :, 0]), len(data.times)
     steps = [step for step in range(size) if not SHOWN_STEPS <= step < size - SHOWN_STEPS]
     nodes = data.node_ids[: len(x)]
     names = getattr(data, "node_names", None) or [""] * len(x)
@@ -103,7 +120,7 @@ def _values(data: Data) -> str:
 
 def _ranges(data: Data) -> str:
     rows = []
-    for values in np.moveaxis(data.x.numpy(), -1, 0):
+    for values in np.moveaxis(np.asarray(data.x), -1, 0):
         present = values[~np.isnan(values)]
         spread = np.quantile(present, [0, 0.5, 1]) if len(present) else [np.nan] * 3
         rows.append([*spread, f"{1 - len(present) / values.size:.1%}"])

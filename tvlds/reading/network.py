@@ -1,17 +1,21 @@
 """The one shape in which every reader and the simulator hand over a network of series."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import torch
 from numpy.typing import ArrayLike
-from torch_geometric.data import Data
 
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
+
+if TYPE_CHECKING:
+    import torch
+    from torch_geometric.data import Data
 
 
 def network_data(
@@ -40,6 +44,9 @@ def network_data(
         input_names: the variables that are known ahead.
         extra: further attributes.
     """
+    import torch  # late, so that tvlds-inspect starts without them
+    from torch_geometric.data import Data
+
     series = _float64(x)
     if series.ndim != 3:
         raise InputError(f"x must have shape [nodes, time, dim], not {list(series.shape)}.")
@@ -70,6 +77,8 @@ def network_data(
 
 
 def _float64(values: Any) -> torch.Tensor:
+    import torch
+
     return torch.from_numpy(np.require(as_array(values), np.float64, ["C", "W"]))
 
 

@@ -40,6 +40,7 @@ class Options:
         cautions: the notes on values that were changed, left out or may be misread.
         decided: the keywords that were not given, with the values that the data showed.
         timeline: that of a model, on which fresh data is to be placed.
+        plain: whether the result is a namespace of arrays, which needs no PyTorch, and not `Data`.
         earlier: the `reading` of that model's training data.
     """
 
@@ -80,6 +81,7 @@ class Options:
     cautions: list[str] = field(default_factory=list, init=False)
     decided: dict[str, Any] = field(default_factory=dict, init=False)
     timeline: Timeline | None = field(default=None, init=False)
+    plain: bool = field(default=False, init=False)
     earlier: Mapping[str, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:

@@ -1,14 +1,15 @@
 """Read a network of series from the tables that people have."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import pyarrow as pa
-from torch_geometric.data import Data
 
 from tvlds.errors import InputError
-from tvlds.reading.airdata import is_airdata, read_airdata_tables
+from tvlds.reading.airdata_rows import is_airdata
 from tvlds.reading.assemble import assemble
 from tvlds.reading.cells import Table
 from tvlds.reading.contents import sort_out
@@ -19,6 +20,9 @@ from tvlds.reading.limits import MAX_CELLS
 from tvlds.reading.options import Options
 from tvlds.reading.temporal_json import read_json
 from tvlds.reading.times.steps import Moment, Step
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
 
 Names = str | Sequence[str] | None
 
@@ -121,11 +125,10 @@ def is_json(path: object) -> TypeGuard[str | os.PathLike]:
 
 def read_with(path: object, options: Options) -> Data:
     tables = load_series(path, options)
-    if all(map(is_airdata, tables)) and not (options.layout or options.node_column):
-        return read_airdata_tables(tables, options)
-    if all(map(is_epa, tables)) and not (
-        options.layout or options.node_column or options.time_column
-    ):
+    from_epa = all(map(is_airdata, tables)) or (
+        all(map(is_epa, tables)) and not options.time_column
+    )
+    if from_epa and not (options.layout or options.node_column):
         return read_epa_tables(tables, options)
     files = GraphFiles.load(options)
     if len(tables) > 1:

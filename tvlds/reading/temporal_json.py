@@ -1,13 +1,14 @@
 """The JSON layouts of PyTorch Geometric Temporal's data sets on a fixed graph."""
 
+from __future__ import annotations
+
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-from torch_geometric.data import Data
 
 from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
@@ -22,6 +23,9 @@ from tvlds.reading.quality import report_series
 from tvlds.reading.sources import read_bytes
 from tvlds.reading.times.steps import Moment, Step, regular_times
 from tvlds.reading.wording import count, listing, setting
+
+if TYPE_CHECKING:
+    from torch_geometric.data import Data
 
 SERIES_KEYS = ("FX", "X", "block")
 
