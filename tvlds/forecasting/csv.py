@@ -8,14 +8,15 @@ from typing import BinaryIO
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from tvlds.files import atomic_path
 
 # What a spreadsheet would evaluate, in full-width forms too, and after the spaces that some of
 # them trim on import. A plain signed number is left alone.
-_FORMULA = "^\\s*[=+@\uff1d\uff0b\uff0d\uff20-]|^[\t\r\n]"
-_NUMBER = r"[+-][0-9]+(?:\.[0-9]+)?"
+_FORMULA = "^[\\s\\pZ\v\x1c-\x1f\x85]*[=+@\uff1d\uff0b\uff0d\uff20-]|^[\t\r\n]"
+_NUMBER = r"^[+-][0-9]+(\.[0-9]+)?$"
 _ROWS_AT_ONCE = 500_000
 
 
@@ -37,12 +38,11 @@ def print_csv(frame: pd.DataFrame, stream: BinaryIO, for_excel: bool = False) ->
         for place, (_, column) in enumerate(frame.items())
         if column.dtype.kind not in "biuf"
     }
-    labels = {place: _as_text(column.categories) for place, column in texts.items()}
-    if for_excel and any(
-        each.str.contains(r"[^\x00-\x7f]").any() for each in [header, *labels.values()]
+    words = {place: _as_text(column.categories) for place, column in texts.items()}
+    if for_excel and not all(
+        pc.all(pc.string_is_ascii(each), min_count=0).as_py() for each in [header, *words.values()]
     ):
         stream.write(codecs.BOM_UTF8)
-    words = {place: pa.array(each, pa.string()) for place, each in labels.items()}
 
     def cells(place: int, rows: slice) -> pa.Array:
         if place not in texts:
@@ -52,11 +52,11 @@ def print_csv(frame: pd.DataFrame, stream: BinaryIO, for_excel: bool = False) ->
 
     for start in range(0, max(len(frame), 1), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        table = pa.table([cells(place, rows) for place in range(len(header))], names=list(header))
+        table = pa.table([cells(place, rows) for place in range(len(header))], header.to_pylist())
         pyarrow.csv.write_csv(table, stream, pyarrow.csv.WriteOptions(include_header=start == 0))
 
 
-def _as_text(values: pd.Index) -> pd.Series:
-    text = pd.Series(values.astype(str), dtype="string")
-    risky = text.str.contains(_FORMULA) & ~text.str.fullmatch(_NUMBER)
-    return text.mask(risky, "'" + text)
+def _as_text(values: pd.Index) -> pa.Array:
+    text = pa.array(values.astype(str).to_numpy(object), pa.string(), from_pandas=True)
+    risky = pc.and_not(*(pc.match_substring_regex(text, each) for each in (_FORMULA, _NUMBER)))
+    return pc.if_else(risky, pc.binary_join_element_wise("'", text, ""), text)
