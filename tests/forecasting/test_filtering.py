@@ -18,7 +18,7 @@ def joint_gaussian(system, lags, length):
     size = (lags + length) * dim
     sources = np.eye(size).reshape(-1, dim, size)
     maps = [system.spread[0][:, None] * each for each in sources[:lags]]
-    means = [system.level[0]] * lags
+    means = [system.mean[0]] * lags
     for shock in sources[lags:]:
         maps.append(A @ np.vstack(maps[: -lags - 1 : -1]) + np.linalg.cholesky(noise) @ shock)
         means.append(A @ np.hstack(means[: -lags - 1 : -1]) + b)

@@ -74,10 +74,10 @@ def least_squares_predictions(x, model, variable):
     """The pooled model's fitted values for steps 3 onwards, from an explicit design matrix."""
     nodes, steps, _ = x.shape
     lagged = np.stack([x[:, 2 - lag : steps - 1 - lag] for lag in range(model.lags)], axis=2)
-    start = lagged[:, :, 0, variable].ravel() * (model.level == "last")
-    lagged = np.diff(lagged, axis=2) if model.level == "last" else lagged
+    start = lagged[:, :, 0, variable].ravel() * (model.mean == "last")
+    lagged = np.diff(lagged, axis=2) if model.mean == "last" else lagged
     dummies = {"network": np.ones((nodes, 1)), "node": np.eye(nodes)}
-    levels = dummies.get(model.level, np.zeros((nodes, 1))).repeat(steps - 3, axis=0)
+    levels = dummies.get(model.mean, np.zeros((nodes, 1))).repeat(steps - 3, axis=0)
     design = np.hstack([lagged.reshape(len(start), -1), levels])
     return start + design @ np.linalg.lstsq(design, x[:, 3:, variable].ravel() - start)[0]
 

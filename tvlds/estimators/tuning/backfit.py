@@ -97,6 +97,6 @@ def _own_mean_weight(shared: dict[Pooled, float]) -> float:
 
     Always centring on the own mean would bias cross-validation on short series.
     """
-    common = sum(w for model, w in shared.items() if model.level in ("zero", "network"))
-    own = sum(w for model, w in shared.items() if model.level == "node")
+    common = sum(w for model, w in shared.items() if model.mean in ("zero", "network"))
+    own = sum(w for model, w in shared.items() if model.mean == "node")
     return own / (own + common) if common else 1.0

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from torch.nn.functional import pad
@@ -19,6 +20,8 @@ from tvlds.graph import Graph
 
 VERSION = 1
 SWEEPS = 4
+_Key = TypeVar("_Key", Pooled, Smoother)
+_STORED_FIELDS = {Pooled: ("level", "lags"), Smoother: ("kind", "lam", "width")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,12 +133,17 @@ def refit(
     return plan.fit(padded, Smoothing(graph))
 
 
-def _records(weights: dict[Any, float]) -> list[dict[str, Any]]:
-    return [{**key._asdict(), "weight": weight} for key, weight in weights.items()]
+def _records(weights: Mapping[_Key, float]) -> list[dict[str, Any]]:
+    return [
+        dict(zip(_STORED_FIELDS[type(key)], key, strict=True), weight=weight)
+        for key, weight in weights.items()
+    ]
 
 
-def _weights(records: list[dict[str, Any]], kind: Any, names: tuple[str, ...]) -> dict[Any, float]:
-    weights = {kind(*(each[field] for field in kind._fields)): each["weight"] for each in records}
+def _weights(
+    records: list[dict[str, Any]], kind: type[_Key], names: tuple[str, ...]
+) -> dict[_Key, float]:
+    weights = {kind(*(each[f] for f in _STORED_FIELDS[kind])): each["weight"] for each in records}
     if not weights or any(key[0] not in names for key in weights):
         raise ValueError(f"expected some of {names}")
     return weights

@@ -58,7 +58,7 @@ class Search:
             if lags < orders[-1]:  # Fewer lags leave more transitions to learn from.
                 weights = self._stack_pooled(means, _orders_up_to(lags), pilot)
         if bias is None:
-            used = {model.level for each in weights for model in each}
+            used = {model.mean for each in weights for model in each}
             bias = -1 in varying or not used.isdisjoint(shared.BIASED)
         return Plan(lags, bias, self._fit_variation(weights, lags, bias, self.kinds).rows)
 

@@ -30,9 +30,9 @@ GARROTE_THRESHOLD = 1.0
 
 
 class Pooled(NamedTuple):
-    """One pooled autoregression. `level` is one of `MEANS`, under the name that files store."""
+    """One pooled autoregression. `mean` is one of `MEANS`."""
 
-    level: str
+    mean: str
     lags: int
 
 
@@ -54,7 +54,7 @@ def fit_each(row: Regression, models: Sequence[Pooled]) -> tuple[np.ndarray, np.
     """Slopes [models, sets, features − 1] and biases [models, sets, nodes]."""
     fits = [
         _fit_nested(row, mean, [model.lags for model in group])
-        for mean, group in groupby(models, lambda model: model.level)
+        for mean, group in groupby(models, lambda model: model.mean)
     ]
     slopes, biases = zip(*fits, strict=True)
     return np.concatenate(slopes), np.concatenate(biases)

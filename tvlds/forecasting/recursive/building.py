@@ -20,8 +20,8 @@ from tvlds.forecasting.recipe import Recipe
 from tvlds.forecasting.recursive.engine import Engine
 from tvlds.forecasting.recursive.estimation import calibrate, estimate_systems, sum_transitions
 from tvlds.forecasting.recursive.explaining import latest_faults
-from tvlds.forecasting.recursive.levels import NEVER, borrow_units, own_units
 from tvlds.forecasting.recursive.state import RecursiveState
+from tvlds.forecasting.recursive.units import NEVER, borrow_units, own_units
 from tvlds.forecasting.state import State
 from tvlds.model import GraphLDS
 

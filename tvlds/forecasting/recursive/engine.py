@@ -66,7 +66,7 @@ class Engine:
 
     def long_run_mean(self) -> np.ndarray:
         """Each series' long-run mean in the user's units, [nodes, dim]."""
-        return self.transform.inverse(torch.tensor(self.systems.level[:, None])).numpy()[:, 0]
+        return self.transform.inverse(torch.tensor(self.systems.mean[:, None])).numpy()[:, 0]
 
     def run(self, x: np.ndarray, origins: Sequence[int], steps: int) -> Iterator[Forecast]:
         """Forecast `steps` ahead from each origin, having seen x[:, :origin] and nothing later.
@@ -104,7 +104,7 @@ class Engine:
         assert self.network is not None
         recent = filled[:, -self.network.context :]
         short = self.network.context - recent.shape[1]
-        recent = np.concatenate([self.systems.level[:, None].repeat(short, axis=1), recent], axis=1)
+        recent = np.concatenate([self.systems.mean[:, None].repeat(short, axis=1), recent], axis=1)
         like = next(self.network.parameters())
         return as_array(self.network.forecast(torch.tensor(recent).to(like), steps)).astype(float)
 

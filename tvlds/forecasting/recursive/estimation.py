@@ -29,25 +29,25 @@ def estimate_systems(model: GraphLDS, transform: Transform, x: np.ndarray) -> Sy
     """
     A, b = linear_parts(model)
     nodes, dim = b.shape
-    level, spread = np.empty((2, nodes, dim))
+    mean, spread = np.empty((2, nodes, dim))
     scatter, count = np.empty((nodes, dim, dim)), np.empty(nodes)
     for rows in _blocks(x, model.lags):
         series = transform.select(rows)(torch.tensor(x[rows], dtype=torch.float64))
-        mean = series.nanmean(dim=1, keepdim=True)
-        level[rows], spread[rows] = mean[:, 0], (series - mean).square().nanmean(dim=1).sqrt()
+        centre = series.nanmean(dim=1, keepdim=True)
+        mean[rows], spread[rows] = centre[:, 0], (series - centre).square().nanmean(dim=1).sqrt()
         expected = regressors(series, model.lags)[:, :-1].numpy() @ A[rows].mT + b[rows, None]
         residuals = series[:, model.lags :].numpy() - expected
         complete = ~np.isnan(residuals).any(axis=-1)
         residuals[~complete] = 0
         scatter[rows], count[rows] = residuals.mT @ residuals, complete.sum(axis=1)
 
-    spread[spread <= 1e-12 * np.abs(level)] = np.nan
+    spread[spread <= 1e-12 * np.abs(mean)] = np.nan
     varies = ~np.isnan(spread).any(axis=1)
-    level, spread = borrow(level, model.graph), borrow(spread, model.graph, default=1.0)
+    mean, spread = borrow(mean, model.graph), borrow(spread, model.graph, default=1.0)
     units = spread[:, :, None] * spread[:, None, :]
     shared = ((scatter / units)[varies].sum(axis=0) + np.eye(dim)) / (count[varies].sum() + 1)
     weight = (count + PRIOR_TRANSITIONS)[:, None, None]
-    return Systems(A, b, (scatter + PRIOR_TRANSITIONS * shared * units) / weight, level, spread)
+    return Systems(A, b, (scatter + PRIOR_TRANSITIONS * shared * units) / weight, mean, spread)
 
 
 def calibrate(engine: Engine, x: np.ndarray, period: range, usable: np.ndarray) -> Engine:

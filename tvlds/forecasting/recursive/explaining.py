@@ -90,7 +90,7 @@ def fit_notes(model: GraphLDS, engine: Engine, moments: Moments, network: Networ
 def shift_notes(engine: Engine, nodes: np.ndarray, x: np.ndarray, network: Network) -> list[str]:
     """A sentence on series that have left their training range; `x` is their last few values."""
     systems = engine.systems
-    score = (engine.to_model_units(x) - systems.level[:, None]) / systems.spread[:, None]
+    score = (engine.to_model_units(x) - systems.mean[:, None]) / systems.spread[:, None]
     observed = (~np.isnan(x)).sum(axis=1)
     outside = np.abs((np.sign(np.nan_to_num(score)) * (np.abs(score) > SHIFT_DEVIATIONS)).sum(1))
     shifted = ((outside == observed) & (observed > SHIFT_STEPS // 2)).any(axis=1)

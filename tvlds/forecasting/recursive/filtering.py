@@ -34,19 +34,23 @@ class Systems:
         A: [nodes, dim, lags * dim]
         b: [nodes, dim]
         noise: the covariance of the noise, [nodes, dim, dim]
-        level, spread: each series' long-run mean and standard deviation, [nodes, dim]. They are
-            the prior of the filter, under the names that model files use.
+        mean, spread: each series' long-run mean and standard deviation, [nodes, dim]. They are
+            the prior of the filter.
     """
 
     A: np.ndarray
     b: np.ndarray
     noise: np.ndarray
-    level: np.ndarray
+    mean: np.ndarray
     spread: np.ndarray
 
     def take(self, nodes: np.ndarray | slice) -> Systems:
-        parts = self.A, self.b, self.noise, self.level, self.spread
+        parts = self.A, self.b, self.noise, self.mean, self.spread
         return Systems(*(part[nodes] for part in parts))
+
+    def __setstate__(self, fields: dict[str, np.ndarray]) -> None:
+        """Release 0.1.0 pickled `mean` as `level`."""
+        vars(self).update({"mean" if key == "level" else key: v for key, v in fields.items()})
 
 
 class Filter:
@@ -56,7 +60,7 @@ class Filter:
         self.systems, self.adaptive = systems, adaptive
         nodes, self.dim, size = systems.A.shape
         self.lags = size // self.dim
-        self.state = np.tile(systems.level, self.lags)
+        self.state = np.tile(systems.mean, self.lags)
         self.covariance = np.tile(systems.spread**2, self.lags)[:, :, None] * np.eye(size)
         self.complete_run = np.zeros(nodes, dtype=np.int64)
         self.fast, self.slow = np.ones((2, nodes, self.dim))
@@ -120,7 +124,7 @@ class Filter:
         node, diverged = np.nonzero(np.einsum("mii->mi", pred_cov)[:, :dim] > ceiling)
         pred_cov[node, diverged, :] = pred_cov[node, :, diverged] = 0
         pred_cov[node, diverged, diverged] = systems.spread[node, diverged] ** 2
-        state[node, diverged] = systems.level[node, diverged]
+        state[node, diverged] = systems.mean[node, diverged]
         return state, pred_cov
 
 

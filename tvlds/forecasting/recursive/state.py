@@ -22,8 +22,8 @@ from tvlds.forecasting.recipe import Recipe
 from tvlds.forecasting.recursive import explaining
 from tvlds.forecasting.recursive.engine import Engine, linear_parts
 from tvlds.forecasting.recursive.estimation import stack_moments, sum_transitions
-from tvlds.forecasting.recursive.levels import NEVER, borrow_units, own_units
 from tvlds.forecasting.recursive.stored import pack, unpack
+from tvlds.forecasting.recursive.units import NEVER, borrow_units, own_units
 from tvlds.forecasting.recursive.updating import (
     add_transitions,
     coefficients,
@@ -155,7 +155,7 @@ class RecursiveState(State):
         old, coef, count = self._engine.systems, coefficients(self.model), len(neighbours)
         coef = np.concatenate([coef, np.median(coef[neighbours], axis=1)])
         model = with_coefficients(self.model, coef, graph)
-        prior = map(extended, (old.noise, old.level, old.spread))
+        prior = map(extended, (old.noise, old.mean, old.spread))
         # Placeholders: `units_from` has them estimated from the neighbours and the nodes' values.
         transform = self.transform.select(
             torch.from_numpy(np.r_[self.history.nodes, neighbours[:, 0]])

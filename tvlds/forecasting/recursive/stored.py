@@ -29,7 +29,7 @@ def pack(model: GraphLDS, recipe: Recipe, engine: Engine, moments: Moments) -> d
         "network": None if engine.network is None else engine.network.state(),
         "transform": engine.transform.state_dict(),
         "noise": engine.systems.noise,
-        "level": engine.systems.level,
+        "level": engine.systems.mean,
         "spread": engine.systems.spread,
         "quantiles": engine.calibration.quantiles,
         "calibration_count": engine.calibration.count,

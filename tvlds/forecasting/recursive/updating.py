@@ -62,7 +62,7 @@ def node_weights(moments: Moments, systems: Systems) -> np.ndarray:
     if not count.any():
         return np.ones(len(count))
     now = moments.energy.numpy() / np.maximum(count, 1)[:, None]
-    trained = systems.level**2 + systems.spread**2
+    trained = systems.mean**2 + systems.spread**2
     growth = now / np.maximum(trained, np.median(trained, axis=0))
     typical = np.maximum(np.quantile(growth[count > 0], 0.5, axis=0, method="lower"), 1)
     outlying = (growth > OUTLYING_GROWTH * typical) & (now > trained.max(axis=0))

@@ -51,8 +51,8 @@ def own_units(
     ratio = values.std(axis=1).filled(0) / systems.spread
     varies = ratio * systems.spread > 1e-9 * np.maximum(np.abs(mean), systems.spread)
     ratio = np.where(varies & (enough | (count > 1) & (ratio > CLEARLY_DIFFERENT)), ratio, 1)
-    far = (count > 0) & (np.abs(mean - systems.level) > CLEARLY_DIFFERENT * systems.spread)
-    shift = np.where(enough | far | (ratio != 1), mean - ratio * systems.level, 0)
+    far = (count > 0) & (np.abs(mean - systems.mean) > CLEARLY_DIFFERENT * systems.spread)
+    shift = np.where(enough | far | (ratio != 1), mean - ratio * systems.mean, 0)
 
     offset, factor = transform.offset.clone(), transform.scales / transform.scale
     offset[rows] += torch.from_numpy(shift) * transform.scales[rows]
