@@ -60,6 +60,13 @@ def test_noise_walks_and_curves_have_no_season():
     assert sum(bool(periods("auto", x)) for x in series) == 0
 
 
+def test_epidemics_whose_timing_and_size_vary_have_the_year_as_their_season():
+    random, week = np.random.default_rng(0), np.arange(120)
+    peaks = 20 + 52 * np.arange(3) + np.array([-3, 2, -1]) + random.normal(size=(20, 3))
+    waves = np.exp(-(((week - peaks[..., None]) / 6) ** 2)) * np.array([[60], [200], [100]])
+    assert periods("auto", random.poisson(3 + waves.sum(1))) == [52]
+
+
 def test_an_exact_cycle_has_one_season():
     assert periods("auto", np.tile(shape(9, 100) + np.arange(100), (3, 1))) == [9]
 

@@ -21,8 +21,14 @@ SeasonSetting = str | float | Season | Iterable[str | float | Season] | None
 FEWEST_CYCLES, MOST_SEASONS = 1.5, 3
 LOG_ODDS = 0.5  # the log posterior odds from which a season is accepted
 DISTINCT = 5  # a cycle that repeats less often within a longer one is a harmonic of it
-# Steps in a day, a week or a year at the usual sampling rates.
-CUSTOMARY = 4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 365, 1440
+# Steps in a day, a week or a year at the usual sampling rates, and the prior odds of each for
+# series without dates. They are generous: a missed season costs far more than a false one.
+CUSTOMARY = (
+    dict.fromkeys([7, 12, 24, 52], 0.7)
+    | dict.fromkeys([96, 144, 168, 288, 336, 365, 1440], 0.25)
+    | dict.fromkeys([4, 5, 48], 0.1)
+)
+DRIFT = 0.05  # periods are alike if they part by this share of a cycle over the whole series
 
 
 def resolve_seasons(
@@ -97,7 +103,7 @@ class _Search:
             periods = {*CUSTOMARY, *self.spectrum.likely_periods(self.longest)}
             periods |= {each.period * times for each in self.found for times in range(2, 8)}
             best = max([*self.calendar, *map(self.season, sorted(periods))], key=self.log_odds)
-            best = self.refined(best)
+            best = self.customary(self.refined(best))
             if self.log_odds(best) < LOG_ODDS:
                 break
             self.accept(self.inner(self.fundamental(best)))
@@ -131,6 +137,13 @@ class _Search:
             best = max([season, *nearby], key=self.log_odds)
             season, stride = best, stride // 2 if best == season else stride
         return season
+
+    def customary(self, season: Season) -> Season:
+        """A usual period that the data cannot tell from `season`, or else `season` itself."""
+        usual = self.calendar or map(Season, CUSTOMARY)
+        nearest = min(usual, key=lambda each: abs(each.period - season.period))
+        drift = abs(nearest.period - season.period) * self.spectrum.steps / season.period**2
+        return nearest if drift < DRIFT and self.log_odds(nearest) >= LOG_ODDS else season
 
     def fundamental(self, season: Season) -> Season:
         """The shortest divisor beyond whose harmonics `season` shows nothing."""
@@ -176,11 +189,11 @@ class _Search:
         if not 2 <= season.period <= self.longest:
             return -math.inf
         if season in self.calendar:
-            prior = 0.1 if season.calendar == "month" else 0.5
+            prior = 0.1 if season.calendar == "month" else 1
         elif any(season.period == 7 * each.period for each in self.found):
             prior = 0.1
         elif season.period in CUSTOMARY and not self.calendar:
-            prior = 0.5 / sum(period <= self.longest for period in CUSTOMARY)
+            prior = CUSTOMARY[season.period] * (0.1 if self.found else 1)
         else:
             prior = 0.02 / season.period
         return math.log(prior) + self.evidence(season, beyond)
