@@ -19,7 +19,7 @@ from tvlds.solver import TVSolver
 FALSE_ALARMS = 0.05  # the level of the test, over all nodes and coefficients
 STRENGTHS = 12.0, 5.0, 2.0  # the pull of a typical node's edges, in standard errors
 STAGES = 1, 2, 4, 8, 16, np.inf  # of the mean squared z-score at which groups may merge
-COHESION = 6.0  # in log likelihood: what a typical node gains by agreeing with all neighbours
+COHESION = 8.0  # in log likelihood: what a typical node gains by agreeing with all neighbours
 SWEEPS = 4
 
 
@@ -39,7 +39,10 @@ def best_partition(evidence: Evidence, graph: Graph, tolerance: float) -> Partit
     solver, found = _solver(evidence, graph), []
     for strength in STRENGTHS:
         found.append(partition(evidence, graph, tolerance, strength * unit, solver))
-    return max(found, key=lambda each: _merit(evidence, graph, each))
+    merits = np.array([_merit(evidence, graph, each) for each in found])
+    equal = np.flatnonzero(merits >= merits.max() - 1e-3)
+    # The middle one of equals: refits at the strongest would lose small groups to chance.
+    return found[equal[len(equal) // 2]]
 
 
 def partition(
