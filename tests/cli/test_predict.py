@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,17 @@ def test_update_saves_the_refit_and_forecasts_with_it(forecaster):
     main([*arguments, "--update", "run/model.pt"])
     assert_forecast("out.csv", forecaster.update(DATA).predict())
     assert_forecast("out.csv", tvlds.load("run").predict())
+
+
+def test_the_setting_that_a_message_advises_works_as_typed(forecaster, folder, capsys):
+    rows = [f"2020-03-07 {hour:02}:00,S03,1,20" for hour in range(24)]
+    (folder / "hourly.csv").write_text("\n".join(["date,station,dust,wind", *rows]))
+    with pytest.raises(SystemExit):
+        main(["run", "hourly.csv"])
+    (advised,) = re.findall(r"data\.\w+=sum", capsys.readouterr().err)
+    main(["run", "hourly.csv", advised])
+    expected = forecaster.predict("hourly.csv", aggregate="sum")
+    assert_forecast(io.StringIO(capsys.readouterr().out), expected)
 
 
 def test_new_and_absent_stations(folder, capsys):

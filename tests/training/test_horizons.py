@@ -64,16 +64,16 @@ def test_a_linear_model_is_scored_on_the_powers_of_its_matrix():
             assert each.by_variable[name] == pytest.approx(by_loops(data.x.numpy(), power, horizon))
 
 
-def test_a_missing_lag_takes_the_next_newer_value():
+def test_a_missing_lag_takes_the_next_newer_value_and_a_newcomer_keeps_its_last():
     network = tvlds.simulate("path", 4, 60, dim=1)
-    network.x[0, 49] = network.x[1, 51:53] = torch.nan
+    network.x[3, :50] = network.x[0, 49] = network.x[1, 51:53] = torch.nan
     data = NetworkDataModule(network, 2, test=len(TEST), center="none", scale=False)
     model, x = data.new_model(), network.x.numpy()
     model.set_coefficients(np.tile([0.5, 0.2], (4, 1, 1)))
 
     def one_step(node, variable, origin, horizon):
         older, last = x[node, origin - 2 : origin, 0]
-        return 0.5 * last + 0.2 * (last if np.isnan(older) else older)
+        return last if node == 3 else 0.5 * last + 0.2 * (last if np.isnan(older) else older)
 
     (scores,) = score_horizons(data, {"layer": model}, 1)
     assert scores.by_variable["layer"] == pytest.approx(by_loops(x, one_step, 0))

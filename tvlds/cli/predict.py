@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -51,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="a reader option that differs from training, without 'data.', such as aggregate=sum",
+        help="a reader option that differs from training, such as aggregate=sum",
     )
     add("--update", type=Path, metavar="FILE", help="refit with the data first; save that model")
     add("-o", "--output", type=Path, metavar="FILE", help="write here, not to standard output")
@@ -62,6 +63,10 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the program on `argv`, by default the command line."""
     arguments = _parser().parse_intermixed_args(argv)
+    # Messages advise settings as train.py takes them.
+    settings = [each for each in arguments.data if re.match(r"data\.\w+=", each)]
+    arguments.data = [each for each in arguments.data if each not in settings]
+    arguments.read += settings
     with user_errors(PROGRAM), warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         tell_once = functools.cache(_tell)

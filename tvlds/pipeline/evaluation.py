@@ -7,15 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvlds.design.seasons import resolve_seasons
-from tvlds.design.timeline import Timeline
+from tvlds.design.splits import window
+from tvlds.design.timeline import Timeline, describe_time
 from tvlds.errors import InputError
 from tvlds.forecasting import Forecaster
 from tvlds.model import GraphLDS
 from tvlds.pipeline.fitting import Fits
+from tvlds.reading.wording import setting
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted
 from tvlds.training.horizons import score_horizons
 from tvlds.training.scoring import Predictor, Scores, baselines, least_squares_models, score
+
+DOMINANT_SHARE, FEWEST_CHANGES = 0.8, 30
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,26 @@ def worse_than_persistence(evaluation: Evaluation, fits: Fits) -> list[str]:
     return [
         f"On the test period {name} was worse than repeating the last value (persistence): its "
         f"squared error was {' and '.join(excesses)}. {advice}"
+    ]
+
+
+def dominant_reading(data: NetworkDataModule) -> list[str]:
+    """A sentence if the steps to and from one test value make most of the last value's error."""
+    test = data.splits.test
+    x = window(data.x, test, 1).numpy()
+    squares = np.nan_to_num(np.diff(x, axis=1) / data.error_scale.numpy()) ** 2
+    around = squares.copy()
+    around[:, :-1] += squares[:, 1:]
+    node, step, variable = np.unravel_index(around.argmax(), around.shape)
+    largest = around[node, step, variable]
+    if np.count_nonzero(squares) < FEWEST_CHANGES or largest < DOMINANT_SHARE * squares.sum():
+        return []
+    value, network = x[node, step + 1, variable], data.data
+    return [
+        f"One reading decides the test: {network.variables[variable]} = {value:.10g} at "
+        f"{network.node_ids[node]} on {describe_time(network.times[test.start + step])} makes "
+        f"{largest / squares.sum():.0%} of the last value's squared error. If it is faulty, set "
+        f"{setting('missing', int(value) if value.is_integer() else float(value))}."
     ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -65,7 +66,9 @@ def fit_models(data: NetworkDataModule, settings: Settings, work: Path) -> Fits:
         shown = settings.trainer.get("enable_progress_bar", True)
         rival = replace(settings, trainer={"accelerator": "cpu", "enable_progress_bar": shown})
         spare = TraceRecorder(data)
-        with _session(work, "tv", rival, spare) as session:
+        with _session(work, "tv", rival, spare) as session, warnings.catch_warnings():
+            if chosen.forecaster is not None:  # nothing that the user gets depends on this λ
+                warnings.filterwarnings("ignore", "The best λ")
             tv = PathFitter()(data, session)
         recorder = recorder if chosen.history and chosen.model else spare
     if data.num_nodes >= MANY_NODES:

@@ -14,7 +14,7 @@ import torch
 
 from tvlds.forecasting.answers import Answers
 from tvlds.forecasting.cautions import short_coverage
-from tvlds.pipeline.evaluation import Evaluation, worse_than_persistence
+from tvlds.pipeline.evaluation import Evaluation, dominant_reading, worse_than_persistence
 from tvlds.pipeline.fitting import Fits
 from tvlds.pipeline.settings import Settings
 from tvlds.training.datamodule import PERIODS, NetworkDataModule
@@ -63,7 +63,7 @@ class Results:
         """Sentences on how the models were fitted."""
         fits = self.fits
         notes = [note for fit in fits.by_folder.values() for note in fit.notes]
-        notes += self.warned
+        notes += [*self.warned, *dominant_reading(self.data)]
         if fits.chosen is not fits.saved:
             notes.append(
                 f"The forecast of {fits.chosen.name} is in network_forecast.csv and its weights "

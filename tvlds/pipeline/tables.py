@@ -22,7 +22,8 @@ def _one_step_table(results: Results) -> tuple[str, list[list[str]]]:
     rows = [["", "scaled" if scores.scaled else "MSE", "÷ persistence", *shown]]
     for name, error in scores.mse.items():
         parts = (f"{part:.5g}" for part in scores.by_variable[name][: len(shown)])
-        rows.append([name, f"{error:#.5g}", _ratio(error, scores.mse["persistence"]), *parts])
+        ratio = _ratio(error, scores.mse["persistence"])
+        rows.append([name, f"{error:#.5g}".rstrip("."), ratio, *parts])
     points = f"{scores.points:,} points at {scores.nodes:,} nodes"
     return f"mean squared error one step ahead, {points}", rows
 

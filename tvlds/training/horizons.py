@@ -91,8 +91,12 @@ def _of_forecaster(
 def _of_linear_model(
     model: GraphLDS, data: NetworkDataModule, origins: range, steps: int
 ) -> Forecasts:
-    """A missing lag takes the next newer value. A missing last value takes the training mean."""
+    """A missing lag takes the next newer value, and a missing last value the training mean.
+
+    A series that begins in the test period has no mean to revert to, and keeps its last value.
+    """
     x = data.x
+    unseen = x[:, : data.splits.val.stop].isnan().all(dim=1, keepdim=True)
     mean = data.series("train").nanmean(dim=1).nan_to_num()
     for batch in _batches(origins, x[:, 0].numel() * steps):
         times = np.maximum(batch[:, None] + np.arange(-model.lags, 0), 0)
@@ -101,7 +105,8 @@ def _of_linear_model(
             newer = torch.where(windows[:, :, lag].isnan(), newer, windows[:, :, lag])
             windows[:, :, lag] = newer
         means = data.transform.inverse(model.forecast(windows, steps))
-        yield np.arange(len(x)), batch, means.transpose(0, 1).numpy()
+        means = torch.where(unseen[:, None], x[:, batch - 1, None], means.transpose(0, 1))
+        yield np.arange(len(x)), batch, means.numpy()
 
 
 def _last_values(x: np.ndarray, origins: range, steps: int, period: int) -> Forecasts:
