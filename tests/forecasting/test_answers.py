@@ -81,8 +81,9 @@ def test_borrowing_spreads_from_the_nearest_nodes_that_know():
     np.testing.assert_array_equal(borrow(values, graph, default=1).T, [[0, 6, 8, 8, 8, 4], [1] * 6])
 
 
-def test_intervals_that_fail_on_the_test_period_are_flagged():
+@pytest.mark.parametrize("stop", [103, 120])
+def test_intervals_that_fail_on_the_test_period_are_flagged(stop):
     data = stations(120)
     data.x[:, 100:, 0] += 30 * torch.arange(20)
-    answers = answer(fitted(data, 70, slice(70, 100)), data, test=slice(100, 120), replicates=0)
+    answers = answer(fitted(data, 70, slice(70, 100)), data, test=slice(100, stop), replicates=0)
     assert "intervals for dust held only" in answers.warnings[-1]

@@ -112,7 +112,10 @@ def test_control_characters_in_a_name_are_shown_as_text(with_inputs):
 def test_a_variable_that_runs_past_the_others_is_noted():
     forecaster = fitted(tvlds.read_table(PROMOTED, edges=CHAIN))
     assert "promo runs 3 steps past sales" in forecaster.notes[0]
-    assert "inputs='promo'" in forecaster.notes[0]
+    assert "inputs='promo'" in forecaster.notes[0] and " ".join(forecaster.notes).count("runs") == 1
+    assert not training_axes(tvlds.read_table(PROMOTED, edges=CHAIN), "promo")[0].cautions
+    unread = Forecaster(replace(forecaster.network, reading=None, cautions=()), forecaster.state)
+    assert "promo runs 3 steps past sales" in unread.notes[0]
     with pytest.raises(InputError, match="fitted without any"):
         forecaster.predict(inputs=PROMOTED)
 

@@ -38,9 +38,7 @@ def test_a_pickled_object_does_what_it_did(name):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_saved_config_runs_again(model, tmp_path, monkeypatch):
-    # Drawing the pictures for TensorBoard takes longer than these runs.
-    monkeypatch.setattr("tvlds.pipeline.outputs.log_pictures", lambda *_: None)
+def test_a_saved_config_runs_again(model, tmp_path, no_pictures):
     main(["--config-path", str(RELEASE / model), f"output_dir={tmp_path}"])
     before = json.loads((RELEASE / model / "outputs.json").read_text())
     metrics = json.loads((tmp_path / "metrics.json").read_text())

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from tvlds.aliases import Array
@@ -111,7 +112,7 @@ def transition_moments(regressors: Tensor, targets: Tensor) -> Moments:
 
 
 def series_moments(
-    x: Array, lags: int = 1, bias: bool = False, inputs: Array | None = None, name: str = "x"
+    x: ArrayLike, lags: int = 1, bias: bool = False, inputs: Array | None = None, name: str = "x"
 ) -> Moments:
     """Sum the transitions of every trajectory of `x` in one pass, in float64 on the CPU."""
     from tvlds.solver.sums import sum_transitions

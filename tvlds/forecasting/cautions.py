@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import bdtr
 
 from tvlds.errors import format_names
 from tvlds.forecasting.backtesting import Backtest
@@ -10,7 +11,8 @@ from tvlds.forecasting.observations import Network, Observations
 from tvlds.forecasting.state import State
 from tvlds.reading.wording import count, setting
 
-FEWEST_OUTCOMES = 100
+# A shortfall of coverage counts with this many outcomes, or with fewer if it is this unlikely.
+FEWEST_OUTCOMES, CHANCE = 100, 1e-4
 SHORTFALL = 0.1
 
 
@@ -50,10 +52,10 @@ def short_coverage(backtest: Backtest | None) -> list[str]:
     """A sentence if intervals of one level held far fewer test values than they promised."""
     if backtest is None or not isinstance(backtest.level, float):
         return []
-    table = backtest.by_horizon
-    short = table[
-        (table["count"] >= FEWEST_OUTCOMES) & (table["coverage"] < backtest.level - SHORTFALL)
-    ]
+    table = backtest.by_horizon[backtest.by_horizon["coverage"] < backtest.level - SHORTFALL]
+    outcomes = table["count"].to_numpy()
+    chance = bdtr((table["coverage"].to_numpy() * outcomes).round(), outcomes, backtest.level)
+    short = table[(outcomes >= FEWEST_OUTCOMES) | (chance < CHANCE)]
     if short.empty:
         return []
     worst = short.loc[short["coverage"].idxmin()]

@@ -99,9 +99,8 @@ class Forecaster(nn.Module):
         for name, flag in (("bias", bias), ("log", log)):
             if flag not in (None, False, True):
                 raise InputError(f"{name} is {flag!r}, but it must be True or False.")
-        data, cautions = read_training(data, inputs, **options)
+        data = read_training(data, inputs, **options)
         network, seen = training_axes(data, inputs)
-        network = replace(network, cautions=cautions)
         check_magnitude(seen, network)
         graph = None
         if (edges := getattr(data, "edge_index", None)) is not None:
@@ -160,7 +159,9 @@ class Forecaster(nn.Module):
     def notes(self) -> list[str]:
         """Sentences about the fit and its data that the user should read."""
         network, state = self.network, self.state
-        notes = [*network.cautions, *overrunning_variables(network, state.history)]
+        notes = list(network.cautions)
+        if network.reading is None:  # Otherwise the reader has said it.
+            notes += overrunning_variables(network, state.history)
         notes += state.notes(network) + forecast_cautions(network, state, state.history)
         return list(dict.fromkeys(notes))
 

@@ -45,6 +45,7 @@ def training_axes(
     variables = [name for name in given if name not in known_ahead]
     if not variables:
         raise InputError("inputs names every variable, which leaves none to forecast.")
+    heeded = tuple(f"{name} runs " for name in known_ahead)  # the advice to make it an input
     network = Network(
         list(map(str, data.node_ids)),
         variables,
@@ -53,6 +54,7 @@ def training_axes(
         bool(getattr(data, "spherical", False)),
         known_ahead,
         getattr(data, "reading", None),
+        [each for each in getattr(data, "cautions", ()) if not each.startswith(heeded)],
     )
     x = as_array(as_series(data.x, "data.x"))
     if not inputs:

@@ -21,7 +21,7 @@ class Network:
         pos: [nodes, 2], or None; (longitude, latitude) in degrees if `spherical`
         inputs: the names of the columns that are known ahead
         reading: the keywords of `read_table` that the training data was read with
-        cautions: what the reader said about the training data, if the user has not seen it
+        cautions: what the reader warned of in the training data
     """
 
     node_ids: list[str]
@@ -135,10 +135,3 @@ class Observations:
         place = np.searchsorted(nodes, self.nodes[rows])[:, None], self.positions[columns] - start
         values = self.x[rows, columns]
         series[place] = np.where(np.isnan(values), series[place], values)
-
-
-def __getattr__(name: str) -> Any:
-    if name != "read_fresh":
-        raise AttributeError(name)
-    read = __import__("tvlds.forecasting.sources", fromlist=[name]).read_fresh
-    return lambda data, network, **options: read(data, network, None, **options)

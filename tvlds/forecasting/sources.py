@@ -29,22 +29,19 @@ LABELS = "node_ids", "times", "variables"
 # The readers are imported inside the functions, since PyG takes seconds to import.
 
 
-def read_training(
-    data: Source, inputs: str | Sequence[str] | None, **options: Any
-) -> tuple[Data, list[str]]:
-    """Labelled training data, and the reader's cautions if it was read here."""
+def read_training(data: Source, inputs: str | Sequence[str] | None, **options: Any) -> Data:
+    """Label a series, and read anything else."""
     names = [inputs] if isinstance(inputs, str) or not isinstance(inputs, Iterable) else inputs
     is_table = getattr(inputs, "ndim", 1) > 1
     if inputs is not None and (is_table or not all(isinstance(name, str) for name in names)):
         raise InputError("inputs must name columns of the data, as in inputs='promo'.")
     if _is_labelled(data) or _is_bare(data):
         _refuse_options(options)
-        return labelled(data), []
+        return labelled(data)
     from tvlds.reading.table import read_table
 
     _check_keywords(options)
-    read = read_table(data, inputs=inputs, **options)
-    return read, list(getattr(read, "cautions", ()))
+    return read_table(data, inputs=inputs, **options)
 
 
 def labelled(data: Data | Array) -> Data:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from tvlds.forecasting.observations import Network
 
 
-def long_table(axes: dict[str, Sequence[Any] | pd.Index], **values: np.ndarray) -> pd.DataFrame:
+def long_table(axes: Mapping[str, Sequence[Any] | pd.Index], **values: np.ndarray) -> pd.DataFrame:
     """One row per combination of `axes`. Text is categorical, so a row costs a few bytes."""
     shape = [len(labels) for labels in axes.values()]
     columns: dict[str, Any] = {}
