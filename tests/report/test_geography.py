@@ -36,3 +36,13 @@ def test_detailed_areas_are_simplified_and_tiny_ones_kept():
     ring, speck = geography([[0.0, 0.7], [3.0, 3.0]], False, outlines).areas
     assert sum(map(len, ring)) < 1_000 and len(speck) == 1
     assert shapely.Polygon(ring[0], ring[1:]).area == pytest.approx(0.75 * np.pi, rel=0.01)
+
+
+def test_a_boundary_between_areas_follows_their_border():
+    square = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
+    corners = np.array([[0.0, 0], [1, 0], [5, 0]])
+    drawn = geography(corners + 0.5, False, [[square + corner] for corner in corners])
+    segments, edge = drawn.segments(np.array([[0, 1], [1, 2]]))
+    border = shapely.multilinestrings(segments[edge == 0].reshape(-1, 2, 2))
+    assert border.hausdorff_distance(shapely.LineString([[1, 0], [1, 1]])) < 0.01
+    assert segments[edge == 1].tolist() == [[1.5, 0.5, 5.5, 0.5]]

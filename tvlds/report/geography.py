@@ -75,6 +75,26 @@ class Geography:
             areas = _simplified(areas, tolerance, MOST_AREA_POINTS, keep_largest=True)
         return cls(points, bounds, projection, areas, land)
 
+    def segments(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Lines for `edges`: the border that two areas share, or else one from point to point.
+
+        Returns:
+            x₁, y₁, x₂, y₂ of each segment, [segments, 4], and the edge that it belongs to.
+        """
+        direct, owner = np.hstack(list(self.points[edges])), np.arange(edges.shape[1])
+        if self.areas is None or not len(owner):
+            return direct, owner
+        outlines = np.array([shapely.MultiLineString(rings) for rings in self.areas], dtype=object)
+        reach = 2 * np.ptp(self.bounds, axis=0).max() / DETAIL  # outlines are simplified apart
+        near = shapely.buffer(outlines[edges[1]], reach, quad_segs=1)
+        shared = shapely.intersection(outlines[edges[0]], near)
+        parts, edge = shapely.get_parts(shared, return_index=True)
+        corners, part = shapely.get_coordinates(parts, return_index=True)
+        joined = part[1:] == part[:-1]
+        borders, edge = np.hstack([corners[:-1], corners[1:]])[joined], edge[part[1:][joined]]
+        apart = np.setdiff1d(owner, edge)
+        return np.vstack([borders, direct[apart]]), np.concatenate([edge, apart])
+
 
 def _land(bounds: np.ndarray, projection: Projection) -> Rings:
     """The countries' rings, cut off beyond what any view of `bounds` shows."""

@@ -37,6 +37,7 @@ def write_report(
     notes: Sequence[str] = (),
     title: str = "A network of linear systems",
     test_mse_by_horizon: Mapping[str, Sequence[float]] | None = None,
+    scaled: bool = False,
     alerts: Sequence[str] = (),
 ) -> None:
     """Write the page for `answers` to `path`, atomically.
@@ -50,6 +51,7 @@ def write_report(
         trace: the path of λ. Without one, the page has no validation curve and no slider.
         notes: further sentences about the run
         test_mse_by_horizon: the test error of each method at the horizons 1, 2 and so on
+        scaled: whether the test errors are in units of each variable's spread
         alerts: sentences to show before all else. Intervals that failed are always among them.
 
     Raises:
@@ -76,6 +78,7 @@ def write_report(
         **summary(answers, data),
         title=title,
         alerts=alerts,
+        scaled=scaled,
         verdict=verdict,
         horizon_table=horizon_table(errors, method),
         data_notes=data_notes,

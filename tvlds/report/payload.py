@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 from torch_geometric.data import Data
 
 from tvlds.forecasting.answers import Answers
@@ -36,7 +37,7 @@ def payload(answers: Answers, data: Data, trace: PathTrace | None) -> dict[str, 
     sampled = len(nodes) < graph.num_nodes
     hidden = sampled or geography.areas is not None or graph.num_edges > MOST_EDGES
     labels, drawing = node_labels(data, network.node_ids), _map(geography, nodes, limit)
-    points = geography.points - drawing["origin"]
+    where = nodes, geography, np.array(drawing["origin"])
     return {
         "names": [labels[node] for node in nodes],
         "variables": network.variables,
@@ -44,8 +45,8 @@ def payload(answers: Answers, data: Data, trace: PathTrace | None) -> dict[str, 
         "edges": packed(graph.edges.T[: 0 if hidden else None]),
         "recursive": isinstance(forecaster.state, RecursiveState),
         "stable": STABLE,
-        "regimes": _regimes(regimes, nodes, points),
-        "seasonalRegimes": regimes.seasonal and _regimes(regimes.seasonal, nodes, points),
+        "regimes": _regimes(regimes, *where),
+        "seasonalRegimes": regimes.seasonal and _regimes(regimes.seasonal, *where),
         "radius": packed(answers.radius[nodes]),
         "halfLife": packed(half_life(answers.radius[nodes])),
         "transitions": packed(forecaster.state.transitions[nodes]),
@@ -68,6 +69,7 @@ def _map(geography: Geography, nodes: np.ndarray, limit: int) -> dict[str, Any]:
         "origin": origin.tolist(),
         "spans": spans.tolist(),
         "points": packed(points - origin),
+        "spacing": float(np.median(KDTree(points).query(points, [min(2, len(points))])[0])),
         "square": square,
         "squeeze": geography.projection and geography.projection.squeeze,
         "unit": unit,
@@ -76,11 +78,13 @@ def _map(geography: Geography, nodes: np.ndarray, limit: int) -> dict[str, Any]:
     }
 
 
-def _regimes(regimes: Regimes, nodes: np.ndarray, points: np.ndarray) -> dict[str, Any]:
-    """A boundary is x₁, y₁, x₂, y₂ and its stability. Of too many, the most stable are kept."""
+def _regimes(
+    regimes: Regimes, nodes: np.ndarray, geography: Geography, origin: np.ndarray
+) -> dict[str, Any]:
+    """Boundaries are segments: x₁, y₁, x₂, y₂, stability. The most stable come first."""
     kept = np.argsort(-np.nan_to_num(regimes.stability), kind="stable")[:MOST_EDGES]
-    first, second = regimes.boundaries[:, kept]
-    boundaries = np.column_stack([points[first], points[second], regimes.stability[kept]])
+    segments, boundary = geography.segments(regimes.boundaries[:, kept])
+    boundaries = np.column_stack([segments - np.tile(origin, 2), regimes.stability[kept][boundary]])
     return {
         "labels": packed(regimes.labels[nodes]),
         "shared": int((np.bincount(regimes.labels) > 1).sum()),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,7 +59,7 @@ def _choices(state: State) -> dict[str, Any]:
     """The main choice of the fit and the further ones, for the first tile."""
     if not isinstance(state, RecursiveState):
         choice, *further = state.describe().split("; ")
-        choice = choice[0].upper() + choice[1:]
+        choice = re.sub("^(Seasons?) ", r"\1: ", choice[0].upper() + choice[1:])
         return {"recursive": False, "has_lam": False, "choice": choice, "further_choices": further}
     lags, estimator = state.model.lags, state.recipe.estimator
     has_lam = isinstance(estimator, Penalised)

@@ -107,12 +107,13 @@ def judge(
         means = by_horizon.mean(skipna=False)
         best = means[scored].fillna(np.inf).idxmin()
         rival = _compare(best, means.to_dict(), key, {}, method)
+        opening = "One step ahead, the"
         if tone != "good" or rival.outcome != "worse":
-            headline = f"One step ahead, {headline[0].lower()}{headline[1:]}"
+            headline, opening = f"One step ahead, {headline[0].lower()}{headline[1:]}", "The"
         if tone == "good" and rival.outcome != "worse":
             tone = "level"
         detail = (
-            f"One step ahead, the model's squared test error is {gaps}. {lesson} {further} Over "
+            f"{opening} model's squared test error is {gaps}. {lesson} {further} Over "
             f"all {len(by_horizon)} horizons it is {_gap(means[key], rival)}, the best baseline."
         )
     return Verdict(tone, headline, " ".join(detail.split()), rows)

@@ -19,7 +19,7 @@ class NetworkMap {
     this.scale = Math.min((NetworkMap.width - margin) / wide, 410 / tall);
     if (!Number.isFinite(this.scale)) this.scale = 1;
     this.height = Math.max(tall * this.scale + 50, 300);
-    this.radius = Math.min(8, Math.max(2, 0.36 * this.scale * Math.sqrt((wide * tall) / count) || 8));
+    this.largest = Math.min(8, Math.max(2, 0.36 * this.scale * Math.sqrt((wide * tall) / count) || 8));
 
     this.nodes = report.names.map((name, node) => {
       const outline = report.areas?.[node];
@@ -70,6 +70,8 @@ class NetworkMap {
 
   place() {
     this.centre = this.zoom > 1 ? this.at(this.chosen) : this.middle;
+    // Where the nodes cluster, their dots shrink until the map is zoomed in.
+    this.radius = Math.min(this.largest, Math.max(3.5, 0.6 * this.report.spacing * this.scale * this.zoom || 8));
     const side = this.report.square * this.scale * this.zoom;
     const unit = this.report.unit * this.scale * this.zoom;
     const transform = `translate(${this.project([0, 0])}) scale(${unit},${-unit})`;
@@ -121,7 +123,7 @@ class NetworkMap {
       const [, y] = this.project([0, value - origin[1]]);
       this.graticule.append(
         svg("path", { class: "grid", d: `M0,${y}H${width}` }),
-        svg("text", { x: 0, y: y - 4 }, label(value, parallels.step, "NS")),
+        svg("text", { x: 3, y: y - 4 }, label(value, parallels.step, "NS")),
       );
     }
   }
@@ -140,7 +142,8 @@ class NetworkMap {
     const [cx, cy] = this.project(this.at(node));
     if (this.zoom > 1 && !(cx > 0 && cx < NetworkMap.width && cy > 0 && cy < this.height)) this.place();
     else {
-      const d = this.report.areas?.[node] ?? "";
+      // An outline would pass for a boundary on a map that has some.
+      const d = (!this.boundaries.length && this.report.areas?.[node]) || "";
       fill(this.outline, { d }, []);
       fill(this.ring, { cx, cy, r: d ? 0 : this.radius + 3.5 }, []);
     }

@@ -83,9 +83,6 @@ function showNode(node) {
     ["Spectral radius", radius[node].toFixed(3)],
     ["Half-life", radius[node] < 1 ? `${number(halfLife[node], 2)} steps` : "unstable"],
   ];
-  if (byId("seasonal-regimes")) {
-    facts.splice(1, 0, ["Seasonal group", String(unpack(report.seasonalRegimes.labels)[node] + 1)]);
-  }
   if (!transitions[node]) facts.push(["Own data to fit on", "none"]);
   else if (byNode) {
     facts.push(["Backtest RMSE", number(byNode.rmse[node * dim + variable])]);
