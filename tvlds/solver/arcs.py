@@ -8,7 +8,7 @@ import numpy as np
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.solver.runtime import kernel, leaf
-from tvlds.solver.tools import Index, find
+from tvlds.solver.tools import Index, find, weight_at
 
 # A graph this large, whose edges join nodes far apart in number, is renumbered to suit the cache.
 RENUMBERED_NODES = 2000
@@ -102,7 +102,7 @@ def label_groups(
     for edge in range(len(arcs.tail) if lam > 0 else 0):
         arc = arcs.forward[edge]
         u, v = arcs.tail[edge], arcs.head[arc]
-        if value[u] == value[v] and weight[arc] > 0:
+        if value[u] == value[v] and weight_at(weight, arc) > 0:
             u, v = find(label, u), find(label, v)
             label[max(u, v)] = min(u, v)
     count = 0

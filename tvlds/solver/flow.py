@@ -13,7 +13,7 @@ import numpy as np
 
 from tvlds.solver.arcs import Arcs
 from tvlds.solver.runtime import inner, leaf
-from tvlds.solver.tools import Index, indices
+from tvlds.solver.tools import Index, indices, weight_at
 
 # Marks in `depth`, above any true distance. Between calls every node is OUTSIDE.
 UNSEEN, ABOVE, BELOW, OUTSIDE = (Index(2**31 + mark) for mark in range(4))
@@ -47,43 +47,6 @@ def new_scratch(nodes: int) -> Scratch:
 
 
 @leaf
-def route_on_forest(network: Network, nodes: np.ndarray, room: float, scratch: Scratch) -> None:
-    """Sweep excess to the roots of a forest of edges with `room` to spare in both directions.
-
-    One pass settles a set whose flows need only a small correction.
-    """
-    (start, head, mate, _, _), lam, weight, flow, excess = network
-    depth, queue, link, _ = scratch
-    for node in nodes:
-        depth[node] = UNSEEN
-    unseen = len(nodes)
-    for root in nodes:
-        if depth[root] != UNSEEN:
-            continue
-        depth[root], queue[0] = OUTSIDE, root
-        done, found = 0, 1
-        while done < found < unseen:
-            node = queue[Index(done)]
-            done += 1
-            for arc in range(start[node], start[node + 1]):
-                other, capacity = head[arc], lam * weight[arc]
-                mark = depth[other]
-                joins = (mark == UNSEEN) & (capacity - abs(flow[arc]) > min(room, 0.02 * capacity))
-                depth[other] = mark + joins * (OUTSIDE - UNSEEN)
-                queue[Index(found)], link[Index(found)] = other, arc
-                found += joins
-        unseen -= found
-        for place in range(found - 1, 0, -1):
-            node, arc = queue[Index(place)], link[Index(place)]
-            capacity = lam * weight[arc]
-            sent = min(max(excess[node], flow[arc] - capacity), flow[arc] + capacity)
-            flow[arc] -= sent
-            flow[mate[arc]] = -flow[arc]
-            excess[node] -= sent
-            excess[head[mate[arc]]] += sent
-
-
-@leaf
 def minimum_cut(network: Network, nodes: np.ndarray, scratch: Scratch, stop: np.ndarray) -> int:
     """Route all that can be routed, and sort `nodes` into the connected parts of each side.
 
@@ -95,12 +58,12 @@ def minimum_cut(network: Network, nodes: np.ndarray, scratch: Scratch, stop: np.
     """
     count, sign = len(nodes), 1.0
     for place in range(count):
-        scratch.spare[place] = nodes[place]
+        scratch.spare[place], scratch.cursor[nodes[place]] = nodes[place], 0
     while count > 0:
         count = _measure_distances(network, sign, count, scratch, stop)
         _push(network, sign, count, scratch)
         sign = -sign
-    return _separate(network.arcs, nodes, scratch)
+    return separate(network.arcs, nodes, scratch)
 
 
 @leaf
@@ -127,7 +90,9 @@ def _measure_distances(
         change = UNSEEN - depth[node] - 1
         for arc in range(start[node], start[node + 1]):
             other = head[arc]
-            joins = (depth[other] == UNSEEN) & (lam * weight[arc] + sign * flow[arc] > 0)
+            joins = (depth[other] == UNSEEN) & (
+                lam * weight_at(weight, Index(arc)) + sign * flow[arc] > 0
+            )
             depth[other] -= joins * change
             queue[Index(found)] = other
             found += joins
@@ -158,7 +123,7 @@ def _push(network: Network, sign: float, count: int, scratch: Scratch) -> None:
             lowest, here, first = UNSEEN, depth[node], start[node] + cursor[node]
             for turn in range(first, first + degree):
                 arc = turn if turn < start[node + 1] else turn - degree
-                other, capacity = head[arc], lam * weight[arc]
+                other, capacity = head[arc], lam * weight_at(weight, Index(arc))
                 room = capacity - sign * flow[arc]
                 there = depth[other] | UNSEEN * (room <= 0)
                 if there >= here:
@@ -185,7 +150,8 @@ def _push(network: Network, sign: float, count: int, scratch: Scratch) -> None:
 
 
 @leaf
-def _separate(arcs: Arcs, nodes: np.ndarray, scratch: Scratch) -> int:
+def separate(arcs: Arcs, nodes: np.ndarray, scratch: Scratch) -> int:
+    """Sort `nodes` into the connected sets of equal mark, and reset the marks."""
     depth, queue, ends, _ = scratch
     parts = done = found = 0
     for root in nodes:

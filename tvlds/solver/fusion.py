@@ -3,7 +3,8 @@
 import numpy as np
 
 from tvlds.solver.arcs import Arcs
-from tvlds.solver.flow import Network, minimum_cut, new_scratch, route_on_forest
+from tvlds.solver.flow import Network, minimum_cut, new_scratch
+from tvlds.solver.forest import ROOT, grow_forest, sweep
 from tvlds.solver.runtime import kernel
 from tvlds.solver.tools import indices, zeros
 
@@ -19,11 +20,13 @@ def fusion_threshold(
     """
     size, lam = len(force), 0.0
     scratch, nodes, part_of, excess = new_scratch(size), indices(size), indices(size), zeros(size)
+    link = indices(size)
     for node in range(size):
-        nodes[node], excess[node] = node, force[node]
+        nodes[node], link[node], excess[node] = node, ROOT, force[node]
     while not stop[0]:
         network = Network(arcs, lam, weight, flow, excess)
-        route_on_forest(network, nodes, np.inf, scratch)
+        grow_forest(network, nodes, link, np.inf, scratch)
+        sweep(network, nodes, link)
         parts = minimum_cut(network, nodes, scratch, stop)
         part = 0
         for place in range(size):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvlds.solver.elimination import factorise, precondition
-from tvlds.solver.runtime import inner
+from tvlds.solver.runtime import fast_leaf, inner, leaf
 from tvlds.solver.system import System, multiply
 from tvlds.solver.tools import zeros
 
@@ -29,11 +29,9 @@ def conjugate_gradients(
     value = system.value
     residual, direction, image, weight = zeros(size), zeros(size), zeros(size), zeros(size)
     multiply(system, value, image)
-    error = 0.0
     for i in range(size):
-        weight[i] = 1 / system.unit[i]
-        residual[i] = system.rhs[i] - image[i]
-        error = max(error, abs(residual[i]) * weight[i])
+        weight[i], residual[i] = 1 / system.unit[i], system.rhs[i]
+    error = _advance(value, residual, direction, image, weight, 1.0)
     target = max(tol, reduction * error)
     if error <= target:
         return error, False
@@ -43,20 +41,41 @@ def conjugate_gradients(
         if steps > patience * (1 + np.log10(first / least)):
             return error, True
         precondition(factor, residual, image)
-        energy = curvature = 0.0
+        energy = _dot(residual, image)
+        momentum = energy / previous
         for i in range(size):
-            energy += residual[i] * image[i]
-        for i in range(size):
-            direction[i] = image[i] + energy / previous * direction[i]
+            direction[i] = image[i] + momentum * direction[i]
         multiply(system, direction, image)
-        for i in range(size):
-            curvature += direction[i] * image[i]
+        curvature = _dot(direction, image)
         if not curvature > 0:
             return error, True
-        length, previous, error = energy / curvature, energy, 0.0
-        for i in range(size):
-            value[i] += length * direction[i]
-            residual[i] -= length * image[i]
-            error = max(error, abs(residual[i]) * weight[i])
-        steps, least = steps + 1, min(least, error)
+        error = _advance(value, residual, direction, image, weight, energy / curvature)
+        steps, previous, least = steps + 1, energy, min(least, error)
     return error, False
+
+
+@fast_leaf
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@leaf
+def _advance(
+    value: np.ndarray,
+    residual: np.ndarray,
+    direction: np.ndarray,
+    image: np.ndarray,
+    weight: np.ndarray,
+    length: float,
+) -> float:
+    """Step along `direction`, and return the largest weighted residual."""
+    largest = 0
+    for i in range(len(residual)):
+        value[i] += length * direction[i]
+        residual[i] -= length * image[i]
+        # Positive floats sort as their bits do, and only an integer maximum is vectorised.
+        largest = max(largest, int(np.float64(abs(residual[i]) * weight[i]).view(np.int64)))
+    return np.int64(largest).view(np.float64)

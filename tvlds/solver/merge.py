@@ -33,6 +33,7 @@ class Step(NamedTuple):
     Attributes:
         group: the new group of each old one; there are `size`.
         width: that of the preconditioner it came to need.
+        factors: how many linear solves used more than the diagonal.
         swapped: whether any groups traded places.
         promise: Σ residual² / diagonal at the start, the rate of steepest descent.
     """
@@ -40,6 +41,7 @@ class Step(NamedTuple):
     group: np.ndarray
     size: int
     width: int
+    factors: int
     swapped: bool
     promise: float
 
@@ -74,11 +76,12 @@ def minimise_on_groups(
         origin[group], current[group] = system.value[group] + NUDGE * descent, group
     crossed, when, moment = indices(count + 1), np.empty(count), indices(count)
     narrowest = first_width(system.features)
-    reduction, swapped, turns = REDUCTION, False, 0
+    reduction, swapped, turns, factors = REDUCTION, False, 0, 0
     while not stop[0]:
         widest = width > 4 * narrowest
         patience = 100.0 + size if widest else PATIENCE * (1 + width)
         error, slow = conjugate_gradients(system, size, width, tol, reduction, patience, stop)
+        factors += width > 0
         if slow and not widest:
             width = max(3 * width, narrowest)
             continue
@@ -103,7 +106,7 @@ def minimise_on_groups(
             if moment[place] <= last:
                 swapped |= _resolve(system, origin, borders, crossed[place], parent, width == 0)
         size, count = _renumber(system, origin, borders, size, count, parent, current)
-    return Step(current, size, width, swapped, promise)
+    return Step(current, size, width, factors, swapped, promise)
 
 
 @leaf

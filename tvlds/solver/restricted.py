@@ -1,8 +1,7 @@
 """The linear system on the groups of a solution, for differentiating through it."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tvlds.graph import Graph
 from tvlds.solver.arcs import Arcs, label_groups, layout_of
@@ -17,7 +16,9 @@ from tvlds.solver.tools import Index, indices, zeros
 RIDGE = 1e-13
 
 
-def solve_on_groups(gram: Any, coef: np.ndarray, graph: Graph, lam: Any, rhs: Any) -> np.ndarray:
+def solve_on_groups(
+    gram: ArrayLike, coef: np.ndarray, graph: Graph, lam: ArrayLike, rhs: ArrayLike
+) -> np.ndarray:
     """Solve G u = rhs among the u that are constant on the fused groups of `coef`.
 
     Where that system is singular, this is its least-squares solution of least norm, both in the
@@ -26,7 +27,7 @@ def solve_on_groups(gram: Any, coef: np.ndarray, graph: Graph, lam: Any, rhs: An
     gram, rhs = checked_statistics(gram, rhs, graph.num_nodes)
     lam = checked_lam(lam, rhs.shape[1:])
     arcs, inward, outward, _, weight = layout_of(graph)
-    gram = np.ascontiguousarray(gram[:, inward]).reshape(len(gram), graph.num_nodes, -1)
+    gram = np.ascontiguousarray(gram[:, inward].reshape(len(gram), graph.num_nodes, -1).mT)
     x, result = (
         np.array(each[inward].transpose(1, 2, 0), np.float64, order="C") for each in (coef, rhs)
     )
@@ -58,7 +59,7 @@ def _solve_row(
     for j in range(features):
         for node in range(nodes):
             rhs[offset[j] + label[j, node]] += result[j, node]
-            diagonal[offset[j] + label[j, node]] += gram[node, j * features + j]
+            diagonal[offset[j] + label[j, node]] += gram[j * features + j, node]
     scaled = zeros(size)
     for group in range(size):
         if diagonal[group] == 0:

@@ -37,7 +37,7 @@ def new_system(gram: np.ndarray, label: np.ndarray, offset: np.ndarray) -> Syste
     """Sum the nodes into cells; the vectors start at zero.
 
     Args:
-        gram: [nodes, features · features]
+        gram: [features · features, nodes]
         label, offset: a node's group in coefficient j is offset[j] + label[j, node].
     """
     features, nodes = label.shape
@@ -61,10 +61,10 @@ def new_system(gram: np.ndarray, label: np.ndarray, offset: np.ndarray) -> Syste
             known &= members[Index(cell * features + j)] == members[Index(cells * features + j)]
         if known:
             for entry in range(area):
-                blocks[np.uint64(cell * area + entry)] += gram[node, entry]
+                blocks[np.uint64(cell * area + entry)] += gram[entry, node]
         else:
             for entry in range(area):
-                blocks[np.uint64(cells * area + entry)] = gram[node, entry]
+                blocks[np.uint64(cells * area + entry)] = gram[entry, node]
             table[code & (slots - 1)] = cells
             cells += 1
     vectors = zeros(size), zeros(size), zeros(size), zeros(size), zeros(size)

@@ -23,6 +23,12 @@ def zeros(count: int) -> np.ndarray:
 
 
 @leaf
+def weight_at(weight: np.ndarray, index: int) -> float:
+    """Equal weights are stored once, which leaves more of the cache to the flows."""
+    return weight[index & Index(-(len(weight) > 1))]
+
+
+@leaf
 def find(parent: np.ndarray, item: int) -> int:
     """The root of `item` in a union-find forest, with path halving."""
     while parent[item] != item:
