@@ -12,10 +12,17 @@ from pathlib import Path
 
 import numpy as np
 from cases import make_case, table_head, table_row, threads, timed
+from sampling import profile
 
 from tvlds.design.moments import series_moments
 
 SIDES = (100, 316, 1000)
+THREADED = (("5 neighbours", 30_000, 1), ("grid", 29_929, 1), ("5 neighbours", 10_000, 2))
+PHASES = {
+    "Flows": ("flow", "forest", "split"),
+    "Merging and linear solves": ("newton", "merge", "borders", "linear", "elimination", "system"),
+    "First-order guess": ("guess", "primal_dual"),
+}
 FIRST_FIT = """
 import time, numpy, torch, torch_geometric
 start = time.perf_counter()
@@ -88,14 +95,39 @@ def length(options: Namespace) -> None:
 
 
 def two_threads(options: Namespace) -> None:
-    table_head("Graph of 10,000 nodes", "d", "One thread", "Two threads", "× faster")
-    for topology, dim in (("5 neighbours", 2), ("grid", 2), ("chain", 2), ("grid", 5)):
-        case = make_case(topology, 10_000, dim)
-        walk = partial(case.path, case.lams())
-        one, _ = timed(walk, budget=5, wall=True)
-        with threads(2):
-            two, _ = timed(walk, budget=5)
-        table_row(topology, dim, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
+    """Wall time of a path, and of one cold solve at its middle."""
+    table_head(
+        "Graph", "Nodes", "d", "Path: one thread", "two", "×", "Cold: one thread", "two", "×"
+    )
+    for topology, nodes, dim in THREADED:
+        case = make_case(topology, nodes, dim)
+        lams, cells = case.lams(), []
+        for chosen in lams, lams[[len(lams) // 2 - 1]]:
+            one, _ = timed(partial(case.path, chosen), budget=2, wall=True)
+            with threads(2):
+                two, _ = timed(partial(case.path, chosen), budget=2)
+            cells += [f"{one:.3f} s", f"{two:.3f} s", f"{one / two:.2f}"]
+        table_row(topology, f"{len(case.gram):,}", dim, *cells)
+
+
+def phases(options: Namespace) -> None:
+    """Shares of the CPU time of one row's path, by the module that the samples fall in."""
+    table_head("Case", *PHASES, "Passes and Python")
+    for topology, nodes, dim, data in (
+        ("5 neighbours", 10_000, 2, None),
+        ("grid", 99_856, 2, None),
+        ("5 neighbours", 900, 10, options.data),
+    ):
+        case = make_case(topology, nodes, dim, data).row(0)
+        lams = case.lams()
+        case.path(lams[[len(lams) // 2]])
+        shares = profile(partial(case.path, lams))
+        totals = [
+            sum(share for name, share in shares.items() if name.split(".")[0] in modules)
+            for modules in PHASES.values()
+        ]
+        title = f"{topology}, {nodes:,} nodes, d = {dim}{', real' if data else ''}"
+        table_row(title, *(f"{share:.0%}" for share in (*totals, 1 - sum(totals))))
 
 
 def startup(options: Namespace) -> None:

@@ -50,8 +50,7 @@ class Case:
         return np.geomspace(*self.solver().lam_range(), STEPS)
 
     def path(self, lams: np.ndarray, **options: Any) -> list[np.ndarray]:
-        solver = self.solver(**options)
-        return [solver.solve(lam).check().coef for lam in lams]
+        return [each.check().coef for each in self.solver(**options).solve_path(lams)]
 
 
 def make_case(

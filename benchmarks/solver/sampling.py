@@ -47,12 +47,19 @@ def profile(work: Callable[[], object]) -> Counter[str]:
     functions = _compiled_functions()
     starts = sorted(functions)
     symbols = Path(f"/tmp/perf-{os.getpid()}.map")  # Where perf looks for them.
-    sizes = (min(end - start, LARGEST_FUNCTION) for start, end in zip(starts, [*starts[1:], 2**63], strict=True))
-    symbols.write_text("".join(f"{a:x} {n:x} {functions[a]}\n" for a, n in zip(starts, sizes, strict=True)))
+    sizes = (
+        min(end - start, LARGEST_FUNCTION)
+        for start, end in zip(starts, [*starts[1:], 2**63], strict=True)
+    )
+    symbols.write_text(
+        "".join(f"{a:x} {n:x} {functions[a]}\n" for a, n in zip(starts, sizes, strict=True))
+    )
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder, "samples")
         options = ["-q", "-N", "-B", "--no-bpf-event", "-e", "cpu-clock", "-F", "2000"]
-        recorder = subprocess.Popen(["perf", "record", *options, "-o", data, "-p", str(os.getpid())])
+        recorder = subprocess.Popen(
+            ["perf", "record", *options, "-o", data, "-p", str(os.getpid())]
+        )
         while recorder.poll() is None and not (data.exists() and data.stat().st_size):
             time.sleep(0.05)
         try:
@@ -60,8 +67,12 @@ def profile(work: Callable[[], object]) -> Counter[str]:
         finally:
             recorder.send_signal(signal.SIGINT)
             recorder.wait()
-        lines = subprocess.check_output(["perf", "script", "-i", data, "-F", "ip,sym,dso"], text=True)
+        lines = subprocess.check_output(
+            ["perf", "script", "-i", data, "-F", "ip,sym,dso"], text=True
+        )
     symbols.unlink()
     samples = re.findall(r"^\s*\w+ (.*) \((.*)\)$", lines, re.MULTILINE)
-    counts = Counter(name if place == str(symbols) else Path(place).name.split(".")[0] for name, place in samples)
+    counts = Counter(
+        name if place == str(symbols) else Path(place).name.split(".")[0] for name, place in samples
+    )
     return Counter({name: count / len(samples) for name, count in counts.items()})
