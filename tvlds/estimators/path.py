@@ -13,7 +13,7 @@ from tvlds.design.regressors import Lags
 from tvlds.errors import InputError
 from tvlds.estimators.fitting import Fit, Problem, Solver, make_solver
 from tvlds.graph.edges import as_array
-from tvlds.solver import Solution
+from tvlds.solver import Solution, TVSolver
 from tvlds.solver.checks import checked_lam
 
 # Validation error has turned after this many rises in a row, to this far above its minimum.
@@ -120,7 +120,8 @@ def fit_path(
     problem = Problem.build(x, edge_index, edge_weight, lags, bias, inputs)
     solver = make_solver(penalty, problem.moments, problem.graph, tol=tol, max_iter=max_iter)
     lams = lam_grid(solver, num_lams) if lams is None else _descending(lams)
-    solutions = [solver.solve(lam).check(on_failure) for lam in lams]
+    solved = solver.solve_path(lams) if isinstance(solver, TVSolver) else map(solver.solve, lams)
+    solutions = [each.check(on_failure) for each in solved]
     return Path(problem, solver, lams, solutions)
 
 
