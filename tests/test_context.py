@@ -75,7 +75,7 @@ def test_batches_precision_copies_and_compilation():
     assert expected.dtype == torch.float32 and model(x[:0]).shape == (0, NODES, 1, 2)
     assert_close(model(x[1], 2), expected[1])
     assert_close(model(Batch.from_data_list([Data(x=s) for s in x]), 2), expected.flatten(0, 1))
-    compiled = torch.compile(model, backend="eager")
+    compiled = torch.compile(model, fullgraph=True, backend="eager")
     for twin in (copy.deepcopy(model), pickle.loads(pickle.dumps(model)), compiled):
         assert_close(twin(x, 2), expected)
     coef = model.coefficients(x)

@@ -18,6 +18,8 @@ def as_tensor(values: Any) -> Tensor:
     if isinstance(values, Tensor):
         return values
     array = np.asarray(values)
+    if torch.compiler.is_compiling():
+        return torch.from_numpy(array)
     if not array.flags.writeable or any(stride < 0 for stride in array.strides):
         array = array.copy()
     return torch.from_numpy(array)
@@ -75,13 +77,15 @@ def as_real(values: Any, name: str) -> Tensor:
 
 
 def can_read(tensor: Tensor) -> bool:
-    """Whether a check may branch on the values, which a traced or a meta tensor has not."""
-    return not (torch.compiler.is_compiling() or tensor.is_meta)
+    """Whether a check may branch on the values, which compilers and `torch.func` hide."""
+    if torch.compiler.is_compiling() or tensor.is_meta:
+        return False
+    return not torch._C._functorch.is_functorch_wrapped_tensor(tensor)
 
 
 def check_finite(tensor: Tensor, name: str, remedy: str = "") -> None:
     # A finite sum proves every term finite, in one pass and without a mask.
-    if math.isfinite(tensor.detach().sum()):
+    if not can_read(tensor) or math.isfinite(tensor.detach().sum()):
         return
     bad = (~tensor.isfinite()).nonzero()
     if len(bad):

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import torch
 from torch import Tensor, nn
 
+from tvlds.aliases import Array, Edges, Lam, LayerInput, Weights
 from tvlds.arguments import as_count, as_lam, as_real, check_radius
 from tvlds.design.moments import check_lags, transition_moments
-from tvlds.design.regressors import Lags, Regressors
+from tvlds.design.regressors import Regressors
 from tvlds.dynamics import limit_radius, roll_out
 from tvlds.functional import solve
 from tvlds.series import NodeLayer, NodeSeries
@@ -38,9 +37,9 @@ class ContextLDS(NodeLayer):
         self,
         num_nodes: int,
         dim: int,
-        edge_index: Any,
-        lam: Any = 0.01,
-        edge_weight: Any = None,
+        edge_index: Edges,
+        lam: Lam = 0.01,
+        edge_weight: Weights = None,
         lags: int = 1,
         bias: bool = False,
         input_dim: int = 0,
@@ -81,12 +80,12 @@ class ContextLDS(NodeLayer):
         """The present weights, [edges]."""
         return self._edge_weight()
 
-    def coefficients(self, x: Any, inputs: Any = None) -> Tensor:
+    def coefficients(self, x: LayerInput, inputs: Array | None = None) -> Tensor:
         """Each sample's fit, [..., nodes, dim, features]: the columns of A, then B, then b."""
         series = self._read(x, inputs)
         return series.restore(self._fit(series))
 
-    def forward(self, x: Any, steps: int = 1, inputs: Any = None) -> Tensor:
+    def forward(self, x: LayerInput, steps: int = 1, inputs: Array | None = None) -> Tensor:
         """Fit each context window and continue it.
 
         Args:
@@ -103,7 +102,6 @@ class ContextLDS(NodeLayer):
     def extra_repr(self) -> str:
         return f"{super().extra_repr()}, bias={self.bias}"
 
-    @torch.compiler.disable
     def _fit(self, series: NodeSeries) -> Tensor:
         check_lags(self.lags, series.x.shape[-2], self.lags + 1)
         # Squaring doubles the digits needed; float64 is also out of autocast's reach.
@@ -120,7 +118,7 @@ class ContextLDS(NodeLayer):
             backend=self.backend,
         )
         if self.max_radius is not None:
-            states = self.regressors.slice_of(Lags).stop
+            states = self.lags * self.dim
             A = limit_radius(coef[..., :states], self.max_radius)
             coef = torch.cat([A, coef[..., states:]], dim=-1)
         return coef.to(series.x.dtype).to(series.x.device)

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from tvlds.arguments import as_lam, as_real, check_finite
+from tvlds.aliases import Array, Edges, Lam, Weights
+from tvlds.arguments import as_lam, as_real, as_tensor, can_read
 from tvlds.errors import InputError
-from tvlds.graph import Graph
-from tvlds.graph.edges import as_array
-from tvlds.solver.implicit import ExactSolution, WellPosed
-from tvlds.solver.proximal import chain_prox, lists_a_chain
+from tvlds.graph.edges import edge_list
+from tvlds.solver import implicit
 from tvlds.solver.tensor import Method, precise
 
 
 def solve(
-    gram: Any,
-    cross: Any,
-    edge_index: Any,
-    lam: Any,
-    edge_weight: Any = None,
+    gram: Array,
+    cross: Array,
+    edge_index: Edges,
+    lam: Lam,
+    edge_weight: Weights = None,
     *,
     backend: str = "auto",
     tol: float | None = None,
@@ -32,12 +31,13 @@ def solve(
 
         argmin (1 / m) Σ_l (tr(A_l gram_l A_lᵀ) / 2 − ⟨cross_l, A_l⟩) + λ Σ_edges w ‖A_l − A_k‖₁
 
-    Gradients reach `gram`, `cross`, `lam` and `edge_weight`, by implicit differentiation.
+    Derivatives in `gram`, `cross`, `lam` and `edge_weight` come from implicit differentiation, in
+    reverse and forward mode. It works under `torch.compile` and the transforms of `torch.func`.
 
     Args:
         gram: Σ z zᵀ, [..., nodes, features, features]. Leading axes are separate problems.
         cross: Σ y zᵀ, [..., nodes, dim, features]
-        edge_index: [2, edges]
+        edge_index: [2, edges], or a sparse adjacency matrix whose values are the weights
         lam: a number, or a tensor that broadcasts to [..., dim, features]
         edge_weight: [edges], non-negative
         backend: "compiled" runs on the CPU, and "tensor" on the tensors' device. "auto" takes
@@ -48,34 +48,26 @@ def solve(
         A, with the shape, dtype and device of `cross`; an array if no tensor went in.
 
     Raises:
+        InputError: if a shape is wrong, or a value is not finite or wrongly negative.
         ConvergenceError: if the solver stops short of `tol`.
     """
-    method = Method(backend, tol, max_iter)
+    Method(backend, tol, max_iter)
     give_tensor = _any_tensor(gram, cross, lam, edge_weight)
     gram, like = as_real(gram, "gram"), as_real(cross, "cross")
     _check_statistics(gram, like)
     *batch, nodes, dim, features = like.shape
-    graph = Graph.from_edge_index(edge_index, nodes, edge_weight)
-    lam = as_lam(lam, (*batch, dim, features))
-    if not like.numel():
-        return _result(like.clone(), like, give_tensor)
-
-    gram, cross = WellPosed.apply(gram.to(like.device), like)
-    # The rows of A are independent problems, so further samples are just further rows.
-    samples = like.shape[:-3].numel()
-    gram = gram.reshape(samples, nodes, features, features)
-    gram = gram[0] if samples == 1 else gram.repeat_interleave(dim, dim=0)
-    rows = cross.movedim(-3, 0).reshape(nodes, -1, features)
-    coef = _minimise(gram, rows, nodes * precise(lam), graph, edge_weight, method)
-    coef = coef.reshape(nodes, *batch, dim, features).movedim(0, -3)
+    cross = precise(like)
+    index, weight = _edge_tensors(edge_index, edge_weight, cross, nodes)
+    lam = _precise_like(as_lam(lam, (*batch, dim, features)), cross)
+    coef = implicit.solve(gram.to(cross.device), cross, index, lam, weight, backend, tol, max_iter)
     return _result(coef, like, give_tensor)
 
 
 def tv_prox(
-    y: Any,
-    edge_index: Any,
-    lam: Any,
-    edge_weight: Any = None,
+    y: Array | Sequence[float],
+    edge_index: Edges,
+    lam: Lam,
+    edge_weight: Weights = None,
     *,
     backend: str = "auto",
     tol: float | None = None,
@@ -83,7 +75,7 @@ def tv_prox(
 ) -> Any:
     """Denoise a signal on a graph: argmin ‖a − y‖² / 2 + λ Σ_edges w ‖a_l − a_k‖₁.
 
-    Gradients reach `y`, `lam` and `edge_weight`. The other arguments are those of `solve`.
+    It is differentiable in `y`, `lam` and `edge_weight`. The other arguments are those of `solve`.
 
     Args:
         y: [nodes, ...]
@@ -91,46 +83,44 @@ def tv_prox(
 
     Returns:
         a, with the shape, dtype and device of `y`; an array if no tensor went in.
+
+    Raises:
+        InputError, ConvergenceError: as `solve` does.
+
+    Example:
+        >>> tv_prox(torch.tensor([0.0, 1.0, 5.0]), [[0, 1], [1, 2]], lam=1.0)
+        tensor([1., 1., 4.])
     """
-    method = Method(backend, tol, max_iter)
+    Method(backend, tol, max_iter)
     give_tensor = _any_tensor(y, lam, edge_weight)
-    y = as_real(y, "y")
-    if y.ndim == 0:
+    like = as_real(y, "y")
+    if like.ndim == 0:
         raise InputError("y is a single number, but it must have shape [nodes, ...].")
-    if not y.is_cpu or method != Method():  # Otherwise the solver checks y as it reads it.
-        check_finite(y, "y")
-    lam = as_lam(lam, y.shape[1:])
-    plain = y.is_cpu and method == Method() and not (y.requires_grad or lam.requires_grad)
-    if plain and edge_weight is None and y.numel() and lists_a_chain(edge_index, len(y)):
-        direct = chain_prox(
-            y.double().reshape(len(y), -1).numpy(), as_array(lam).astype(float).ravel()
-        )
-        if direct.converged:
-            return _result(torch.from_numpy(direct.coef).reshape(y.shape), y, give_tensor)
-    graph = Graph.from_edge_index(edge_index, len(y), edge_weight)
-    if not y.numel():
-        return _result(y.clone(), y, give_tensor)
-    rows = precise(y).reshape(len(y), -1, 1)
-    coef = _minimise(None, rows, precise(lam), graph, edge_weight, method)
-    return _result(coef.reshape(y.shape), y, give_tensor)
+    y = precise(like)
+    index, weight = _edge_tensors(edge_index, edge_weight, y, len(y))
+    lam = _precise_like(as_lam(lam, y.shape[1:]), y)
+    coef = implicit.tv_prox(y, index, lam, weight, backend, tol, max_iter)
+    return _result(coef, like, give_tensor)
 
 
-def _minimise(
-    gram: Tensor | None, cross: Tensor, lam: Tensor, graph: Graph, edge_weight: Any, method: Method
-) -> Tensor:
-    weight = None
-    if isinstance(edge_weight, Tensor) and edge_weight.requires_grad:
-        weight = _mean_of_repeats(precise(edge_weight), graph).to(cross.device)
-    lam = lam.to(cross.device).reshape(cross.shape[1:])
-    return ExactSolution.apply(gram, cross, lam, weight, graph, method)
+def _edge_tensors(
+    edge_index: Edges, edge_weight: Weights, like: Tensor, nodes: int
+) -> tuple[Tensor, Tensor | None]:
+    """The graph as the operators take it. They check it."""
+    edges, weight = edge_list(edge_index, edge_weight, nodes)
+    try:
+        index = as_tensor(edges)
+    except (TypeError, ValueError) as error:
+        given = "None" if edges is None else "not an array of numbers"
+        raise InputError(
+            f"edge_index is {given}. Give the edges as a [2, edges] array of node ids."
+        ) from error
+    index = index if index.numel() else torch.zeros(2, 0, dtype=torch.int64)
+    return index, None if weight is None else _precise_like(as_real(weight, "edge_weight"), like)
 
 
-def _mean_of_repeats(edge_weight: Tensor, graph: Graph) -> Tensor:
-    """`graph.weight`, as a differentiable function of the weights that the graph was built from."""
-    slots = graph.origin + 1  # slot 0 collects the self-loops
-    repeats = edge_weight.new_tensor(np.bincount(slots, minlength=1))
-    index = torch.from_numpy(slots).to(edge_weight.device)
-    return torch.zeros_like(repeats).index_add(0, index, edge_weight)[1:] / repeats[1:]
+def _precise_like(tensor: Tensor, like: Tensor) -> Tensor:
+    return precise(tensor).to(like.device)
 
 
 def _check_statistics(gram: Tensor, cross: Tensor) -> None:
@@ -144,8 +134,6 @@ def _check_statistics(gram: Tensor, cross: Tensor) -> None:
             f"gram has shape {list(gram.shape)}, but with cross of shape {list(cross.shape)} it "
             f"must be {shape}: [..., nodes, features, features]."
         )
-    for name, sums in (("gram", gram), ("cross", cross)):
-        check_finite(sums, name, "Leave transitions with a gap out of the sums.")
 
 
 def _any_tensor(*values: Any) -> bool:
@@ -153,5 +141,7 @@ def _any_tensor(*values: Any) -> bool:
 
 
 def _result(coef: Tensor, like: Tensor, give_tensor: bool) -> Any:
-    coef = coef.to(like.dtype).to(like.device).contiguous()
-    return coef if give_tensor else coef.numpy()
+    # The backward pass reads the solution, so the caller gets a copy that is safe to change.
+    saved = coef.requires_grad or not can_read(coef)
+    coef = coef.to(like.dtype, copy=saved).to(like.device)
+    return coef if give_tensor or coef.requires_grad else coef.numpy()

@@ -25,7 +25,7 @@ def test_solve_passes_gradcheck(lam):
         return solve(gram, cross, EDGES, lam, weight)
 
     assert fused(fit(*arguments)).any()
-    assert gradcheck(fit, arguments)
+    assert gradcheck(fit, arguments, check_forward_ad=True, fast_mode=True)
 
 
 def test_gradients_reach_a_batch_of_series():
@@ -47,7 +47,7 @@ def test_prox_passes_gradcheck_with_repeated_edges_and_a_self_loop(edges):
         return tv_prox(y, listed, lam, weight)
 
     assert 0 < fused(prox(*arguments), edges).double().mean() < 1
-    assert gradcheck(prox, arguments)
+    assert gradcheck(prox, arguments, check_forward_ad=True, fast_mode=True)
     assert gradgradcheck(prox, arguments, fast_mode=True)
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tvlds.errors import InputError
 
@@ -40,14 +41,19 @@ class Graph:
     origin: np.ndarray
 
     @classmethod
-    def from_edge_index(cls, edge_index: Any, num_nodes: int, edge_weight: Any = None) -> Graph:
+    def from_edge_index(
+        cls, edge_index: ArrayLike | Graph, num_nodes: int, edge_weight: ArrayLike | None = None
+    ) -> Graph:
         """Check PyG's [2, edges] list, drop its self-loops and average its repeated edges.
 
         A sparse adjacency matrix serves too: see `edge_list`.
         A `Graph` passes through, if it has the right size and no new weights come with it.
         """
-        known = isinstance(edge_index, Graph) and edge_index.num_nodes == num_nodes
-        if known and edge_weight is None:
+        if (
+            isinstance(edge_index, Graph)
+            and edge_index.num_nodes == num_nodes
+            and edge_weight is None
+        ):
             return edge_index
         edge_index, edge_weight = edge_list(edge_index, edge_weight, num_nodes)
         index = _checked_index(edge_index, num_nodes)
@@ -134,6 +140,8 @@ def edge_list(edge_index: Any, edge_weight: Any, num_nodes: int) -> tuple[Any, A
     """
     if isinstance(edge_index, Graph):
         return edge_index.edges, edge_index.weight if edge_weight is None else edge_weight
+    if isinstance(edge_index, (np.ndarray, list, tuple)):
+        return edge_index, edge_weight
     from_scipy = hasattr(edge_index, "tocoo")
     if not from_scipy and "sparse" not in str(getattr(edge_index, "layout", "")):
         return edge_index, edge_weight
@@ -163,6 +171,8 @@ def _checked_index(edge_index: Any, num_nodes: int) -> np.ndarray:
         return np.zeros((2, 0), dtype=np.int64)
     if index.ndim != 2 or index.shape[0] != 2:
         hint = " Transpose it." if index.ndim == 2 and index.shape[1] == 2 else ""
+        if index.shape == (num_nodes, num_nodes):
+            hint = " Pass an adjacency matrix in a sparse format."
         raise InputError(f"edge_index must have shape [2, edges], not {list(index.shape)}.{hint}")
     whole = index.dtype.kind == "f" and np.isfinite(index).all() and (index % 1 == 0).all()
     if index.dtype.kind not in "iu" and not whole:

@@ -1,8 +1,7 @@
 """Nearest neighbours in the plane or on the sphere."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tvlds.errors import InputError
 from tvlds.graph.edges import Graph, as_array
@@ -10,7 +9,9 @@ from tvlds.graph.edges import Graph, as_array
 EARTH_RADIUS_KM = 6371.0088
 
 
-def nearest(pos: Any, query: Any, k: int, spherical: bool = False) -> tuple[np.ndarray, np.ndarray]:
+def nearest(
+    pos: ArrayLike, query: ArrayLike, k: int, spherical: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Distances to, and indices of, the `k` points of `pos` nearest to each point of `query`.
 
     With `spherical`, points are (longitude, latitude) in degrees and distances are kilometres.
@@ -33,7 +34,7 @@ def nearest(pos: Any, query: Any, k: int, spherical: bool = False) -> tuple[np.n
     return distances, indices
 
 
-def knn_edges(pos: Any, k: int, spherical: bool = False) -> np.ndarray:
+def knn_edges(pos: ArrayLike, k: int, spherical: bool = False) -> np.ndarray:
     """Join each point to its `k` nearest others; [2, edges], each edge once."""
     if k < 1:
         raise InputError(f"k is {k}, but the number of neighbours must be at least 1.")
@@ -47,7 +48,7 @@ def knn_edges(pos: Any, k: int, spherical: bool = False) -> np.ndarray:
     return Graph.from_edge_index(np.stack([source, found[source, rank]]), count).edges
 
 
-def _embed(pos: Any, spherical: bool) -> np.ndarray:
+def _embed(pos: ArrayLike, spherical: bool) -> np.ndarray:
     points = as_array(pos).astype(np.float64)
     if points.ndim != 2 or (spherical and points.shape[1] != 2):
         raise InputError(f"Coordinates must have shape [nodes, 2], not {list(points.shape)}.")
