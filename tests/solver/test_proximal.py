@@ -42,12 +42,12 @@ def test_a_chain_gives_the_same_step_however_it_is_listed():
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_a_long_chain_with_short_and_long_segments_agrees_with_the_general_solver(weighted):
-    rng, nodes = np.random.default_rng(2), 40 * chain.BLOCK
+    rng, nodes = np.random.default_rng(2), 20_000
     weight = rng.uniform(-0.1, 2, nodes - 1).clip(0) if weighted else None
     graph = Graph.from_edge_index(topologies.chain(nodes), nodes, weight)
     noise = rng.normal(size=nodes) * np.where(np.arange(nodes) // 1200 == 1, 0.05, 1)
     y = np.c_[noise, noise, noise, 1e3 + noise, noise.round(), noise]
-    lam = np.array([0.0, 0.02, 0.3, 0.3, 0.25, 2.0])
+    lam = np.array([0.0, 0.08, 0.3, 0.03, 0.25, 2.0])
     found = chain.chain_prox(y, lam, weight).check().coef
     expected = TVSolver(np.ones((nodes, 1, 1)), y[..., None], graph).solve(lam[:, None] / nodes)
     np.testing.assert_allclose(found, expected.check().coef, rtol=1e-10, atol=1e-9)
