@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import tvlds
-from tvlds.cli import predict, train
+from tvlds.cli import inspect, predict, train
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,13 +51,17 @@ def test_the_python_blocks_of_a_page_run(page):
 
 
 def test_the_readmes_commands_run_on_the_sample(tmp_path):
-    programs = {"python train.py ": train.main, "tvlds-predict ": predict.main}
+    programs = {
+        "python train.py ": train.main,
+        "tvlds-predict ": predict.main,
+        "tvlds-inspect ": inspect.main,
+    }
     lines = "".join(blocks(PAGES[0], "sh")).splitlines()
     for line in lines:
         for start, main in programs.items():
             if line.startswith(start):
                 arguments = shlex.split(line.removeprefix(start), comments=True)
-                main([each.replace("=tvlds/", f"={ROOT}/tvlds/") for each in arguments])
+                main([each.replace("tvlds/sample", f"{ROOT}/tvlds/sample") for each in arguments])
     assert (tmp_path / "runs/sample/report.html").is_file()
     assert (tmp_path / "forecast.csv").is_file()
 
