@@ -12,6 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import tvlds
 from tvlds.cli import predict, train
 from tvlds.errors import InputError
+from tvlds.forecasting.direct import DirectState
 from tvlds.training import PathFitter
 
 pytestmark = [
@@ -153,6 +154,18 @@ def test_a_reading_that_decides_the_test_is_named_with_a_setting_that_works():
     assert "at C on 2023-04-25" in note and "missing=4321.5" in note
     run = tvlds.train(table, missing=4321.5, **QUICK)
     assert run.metrics["test_mse"]["auto"] < 2 and not any("decides" in each for each in run.notes)
+
+
+def test_the_test_period_is_forecast_once(monkeypatch):
+    calls, bands = [], DirectState.bands
+
+    def counted(state, fresh, origins, *others):
+        calls.append(len(origins))
+        return bands(state, fresh, origins, *others)
+
+    monkeypatch.setattr(DirectState, "bands", counted)
+    tvlds.train(sales_only(shops()), level=[0.5, 0.9], split={"test": 9}, **QUICK)
+    assert calls == [9, 1]
 
 
 def test_the_season_can_be_given_or_left_out():

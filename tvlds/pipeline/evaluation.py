@@ -13,6 +13,7 @@ from tvlds.errors import InputError
 from tvlds.forecasting import Forecaster
 from tvlds.model import GraphLDS
 from tvlds.pipeline.fitting import Fits
+from tvlds.pipeline.settings import ForecastSettings
 from tvlds.reading.wording import setting
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.fitter import Fitted
@@ -34,9 +35,11 @@ class Evaluation:
         return {name: [each.mse[name] for each in self.horizons] for name in self.horizons[0].mse}
 
 
-def evaluate(fits: Fits, tested: Forecaster, data: NetworkDataModule, steps: int) -> Evaluation:
+def evaluate(
+    fits: Fits, tested: Forecaster, data: NetworkDataModule, forecast: ForecastSettings
+) -> Evaluation:
     """Score every method on the test period. `tested` is the saved fit, as it was before that."""
-    one_step = None
+    one_step, steps = None, forecast.steps
     if fits.chosen.forecaster is None:
         # These models predict from complete lags only, which decides the points of their table.
         predictors = {fit.name: _predictor(fit) for fit in fits.by_folder.values()}
@@ -52,7 +55,8 @@ def evaluate(fits: Fits, tested: Forecaster, data: NetworkDataModule, steps: int
     if fits.chosen.forecaster is None or not seasons:
         before_test = data.x[:, : data.splits.val.stop]
         seasons = resolve_seasons("auto", before_test, Timeline.of(data.data.times))
-    horizons = score_horizons(data, models, steps, seasons[0].period if seasons else None)
+    period = seasons[0].period if seasons else None
+    horizons = score_horizons(data, models, steps, period, [float(np.max(forecast.level))])
     if not horizons[0].points:
         raise InputError("No test value follows an observed one. Use a longer test period.")
     return Evaluation(one_step or horizons[0], horizons)

@@ -23,6 +23,7 @@ from tvlds.pipeline.results import Results
 from tvlds.pipeline.settings import Settings
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.direct_fitter import DirectFitter
+from tvlds.training.horizons import cached
 from tvlds.training.quiet import quiet_libraries
 
 # A run may be resumed with other values of these, since no fit so far depends on them.
@@ -74,7 +75,8 @@ class Job:
         with quiet_libraries() as warned:
             fits = fit_models(data, settings, work)
             tested, final = forecasters_of(fits.saved, data)
-            evaluation = evaluate(fits, tested, data, settings.forecast.steps)
+            tested = cached(tested)  # the test table and the backtest score the same forecasts
+            evaluation = evaluate(fits, tested, data, settings.forecast)
             answers = answer_for(tested, final, data, settings)
         return Results(data, settings, self.config, fits, evaluation, answers, warned)
 

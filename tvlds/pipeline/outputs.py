@@ -49,6 +49,7 @@ def write_page(results: Results, path: Path) -> None:
         test_mse=results.evaluation.one_step.mse,
         test_errors=results.evaluation.one_step.by_step,
         test_mse_by_horizon=results.evaluation.mse_by_horizon,
+        scaled=results.evaluation.one_step.scaled,
         alerts=results.alerts,
         key=results.fits.saved.name,
         trace=results.fits.trace,

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import torch
 
 from tvlds.forecasting import Forecaster
 from tvlds.forecasting.answers import BACKTEST_FORECASTS
+from tvlds.forecasting.backtesting import MOST_KEPT_FORECASTS
+from tvlds.forecasting.observations import Observations
 from tvlds.forecasting.running import align, own_bands
+from tvlds.forecasting.state import Bands
 from tvlds.model import GraphLDS
 from tvlds.training.datamodule import NetworkDataModule
 from tvlds.training.scoring import Scores, summarise
@@ -26,6 +29,7 @@ def score_horizons(
     models: Mapping[str, Forecaster | GraphLDS],
     steps: int,
     season: int | None = None,
+    levels: Sequence[float] = (),
 ) -> list[Scores]:
     """The scores at each horizon up to `steps`, as far as the test period has points.
 
@@ -35,6 +39,7 @@ def score_horizons(
     Args:
         models: a `GraphLDS` works in the units of `data.transform`.
         season: the period of the seasonal last value, if there is one.
+        levels: intervals to compute too, for a later backtest of a `cached` forecaster.
     """
     test = data.splits.test
     x, steps = data.x.numpy()[:, : test.stop], min(steps, test.stop - test.start)
@@ -42,7 +47,7 @@ def score_horizons(
     forecasts = {
         name: _of_linear_model(each, data, origins, steps)
         if isinstance(each, GraphLDS)
-        else _of_forecaster(each, data, origins, steps)
+        else _of_forecaster(each, data, origins, steps, levels)
         for name, each in models.items()
     }
     forecasts["persistence"] = _last_values(x, origins, steps, 1)
@@ -78,12 +83,32 @@ def score_horizons(
     ]
 
 
+def cached(forecaster: Forecaster) -> Forecaster:
+    """A copy that keeps its forecasts, unless they are many. Use it on one data set only."""
+    state, kept = forecaster.state, {}
+
+    def bands(
+        fresh: Observations, origins: range, steps: int, levels: Sequence[float]
+    ) -> Iterator[Bands]:
+        if fresh.x[:, 0].size * len(origins) * steps > MOST_KEPT_FORECASTS:
+            return state.bands(fresh, origins, steps, levels)
+        if (key := (origins, steps, *levels)) not in kept:
+            kept[key] = list(state.bands(fresh, origins, steps, levels))
+        return iter(kept[key])
+
+    return Forecaster(forecaster.network, state.replace(bands=bands))
+
+
 def _of_forecaster(
-    forecaster: Forecaster, data: NetworkDataModule, origins: range, steps: int
+    forecaster: Forecaster,
+    data: NetworkDataModule,
+    origins: range,
+    steps: int,
+    levels: Sequence[float],
 ) -> Forecasts:
     _, state, fresh = align(forecaster.network, forecaster.state, data.source)
     shifted = range(origins.start + fresh.start, origins.stop + fresh.start, origins.step)
-    for rows, bands in own_bands(state, fresh, shifted, steps, []):
+    for rows, bands in own_bands(state, fresh, shifted, steps, levels):
         yield rows, np.array([bands.origin - fresh.start]), bands.values[0, :, None]
 
 
