@@ -54,3 +54,12 @@ def test_a_long_chain_with_short_and_long_segments_agrees_with_the_general_solve
     for bad in (np.nan, np.inf):
         y[700] = bad
         assert not any(chain.chain_prox(y[:, [k]], lam[[k]], weight).converged for k in range(6))
+
+
+def test_the_relaxed_start_on_a_large_graph_leads_to_the_same_step():
+    rng, edges = np.random.default_rng(3), topologies.grid(45, 45)
+    graph = Graph.from_edge_index(edges, 2030, rng.uniform(-0.1, 2, edges.shape[1]).clip(0))
+    y, lam = rng.normal(size=(2030, 6)) + 100, np.array([0, 1e-45, 0.1, 1, 30, 1e9])
+    y[:, 4] = 7
+    expected = TVSolver(np.ones((2030, 1, 1)), y[..., None], graph).solve(lam[:, None] / 2030)
+    np.testing.assert_allclose(prox(y, graph, lam).check().coef, expected.coef, atol=1e-7)
