@@ -6,7 +6,6 @@ import torch
 from torch_geometric import transforms
 from torch_geometric.data import Batch
 
-from tvlds.reading.attributes import with_label_storage
 from tvlds.reading.network import network_data
 
 
@@ -14,7 +13,7 @@ from tvlds.reading.network import network_data
 def data():
     """As many variables as nodes and as listed edges, so that no length tells them apart."""
     x = torch.arange(4.0)[:, None, None].expand(4, 5, 4)
-    data = with_label_storage(network_data(x, [[0, 2], [2, 3]], node_ids="abcd", variables="wxyz"))
+    data = network_data(x, [[0, 2], [2, 3]], node_ids="abcd", variables="wxyz")
     data.node_names = list("ABCD")
     return pickle.loads(pickle.dumps(copy.deepcopy(data)))
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
+from tvlds.reading.attributes import with_label_storage
 
 if TYPE_CHECKING:
     import torch
@@ -73,7 +74,7 @@ def network_data(
         data.edge_index = torch.from_numpy(np.hstack([graph.edges, graph.edges[::-1]]))
         if edge_weight is not None:
             data.edge_weight = torch.from_numpy(np.tile(graph.weight, 2))
-    return data
+    return with_label_storage(data)
 
 
 def _float64(values: Any) -> torch.Tensor:
