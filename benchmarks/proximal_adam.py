@@ -31,7 +31,7 @@ GAPS = (1e-2, 1e-3, 1e-4, 1e-6)  # of the objective, relative to the exact fit's
 GRID = list(itertools.product((0.2, 0.05, 0.01), (0.95, 0.98, 0.995)))  # lr, and decay per step
 MAX_STEPS = 3000
 # Nodes, d, and values of λ that span the range from hardly any fused edges to all.
-NETWORKS = ((500, 8, (1e-6, 1e-5, 3e-5, 1e-4, 1e-3)), (8000, 4, (1e-7, 1e-6, 1e-5, 1e-3)))
+NETWORKS = ((500, 8, (1e-6, 1e-5, 3e-5, 1e-4, 1e-3)), (8000, 4, (1e-6, 1e-5, 1e-3)))
 WINDOW = 24
 
 
@@ -130,7 +130,7 @@ def compare_steps(steps):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["step", "objective"])
-    parser.add_argument("--steps", type=int, default=100, help="to time, in the part 'step'")
+    parser.add_argument("--steps", type=int, default=50, help="to time, in the part 'step'")
     parser.add_argument("--nodes", type=int, default=400, help="in the part 'objective'")
     options = parser.parse_args()
     if "step" in options.parts:
