@@ -80,6 +80,8 @@ def minimise_on_groups(
     while not stop[0]:
         widest = width > 4 * narrowest
         patience = 100.0 + size if widest else PATIENCE * (1 + width)
+        if reduction == 0:  # No merges are pending, so a wider factor would serve only once.
+            patience *= 3
         error, slow = conjugate_gradients(system, size, width, tol, reduction, patience, stop)
         factors += width > 0
         if slow and not widest:

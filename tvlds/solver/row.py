@@ -54,7 +54,7 @@ def solve_rows(
             split(((0, features), (0, nodes)), 0)
     if stop[0]:
         work.progress["kkt"] = np.inf
-    if features > 1:
+    if np.count_nonzero(work.progress["factors"]):
         occupied = np.minimum(2 * work.offset[:, -1] / nodes, 1)  # Few groups make a small factor.
         factors = work.progress["factors"] * occupied
         plan["iterations"] = next_iterations(plan["iterations"], factors, features)
@@ -74,13 +74,12 @@ def _start(
             solve_star(rows, r, new_star(hub, features, nodes), stop)
     else:
         start_rows(rows, work, rescale, tol)
-        chosen = np.flatnonzero(plan["iterations"] * work.progress["active"]).tolist()
-        if not chosen:
+        if not np.count_nonzero(plan["iterations"]):
             return
-        for r in chosen:
+        for r in np.flatnonzero(plan["iterations"] * work.progress["active"]).tolist():
             iterations, step = plan[r].item()
             plan["step"][r] = guess_groups(rows, r, work.outflow[r], iterations, step, stop)
-    start_rows(rows, work, np.ones_like(rescale), tol)
+    start_rows(rows, work, np.ones(rescale.shape), tol)
 
 
 def _jobs(work: Work) -> list[tuple[tuple[int, int], tuple[int, int]]]:

@@ -109,7 +109,7 @@ class TVSolver:
         # A penalty far weaker than the data's forces still decides the fit where the data are flat.
         with np.errstate(all="ignore"):
             strictness = np.fmax(np.fmin(1e2 * nodes * peak / self._total_force, 1.0), 1e-3)
-        rescale = np.divide(lam, self._lam, out=np.zeros_like(lam), where=self._lam > 0)
+        rescale = np.divide(lam, self._lam, out=np.zeros(lam.shape), where=self._lam > 0)
         self._plan_guesses(peak, rescale)
         self._lam = lam
         data = self._gram, self._metric, weight, self._cross, strictness, lam
@@ -122,14 +122,14 @@ class TVSolver:
 
         def task(index: int, stop: np.ndarray) -> np.ndarray:
             part = slice(index * batch, (index + 1) * batch)
-            start = rows.part(part), rescale[part], self._plan[part]
+            start = rows.part(part) if batch < dim else rows, rescale[part], self._plan[part]
             progress = solve_rows(*start, self.tol, self.max_iter, threads, stop)
             for j in range(features):
                 coef[layout.inward, part, j] = self._x[part, j].T
             return progress
 
         results = run_tasks(task, -(-dim // batch), batch * size)
-        progress = self._progress = np.concatenate(results) if len(results) > 1 else results[0]
+        progress = np.concatenate(results) if len(results) > 1 else results[0]
         kkt = float(progress["kkt"].max()) if np.isfinite(self._x).all() else np.inf
         return Solution(coef, kkt, kkt <= self.tol, max(int(progress["rounds"].max()), 1))
 
@@ -192,8 +192,11 @@ class TVSolver:
     def _plan_guesses(self, peak: np.ndarray, rescale: np.ndarray) -> None:
         """Give first-order iterations to the rows whose λ has jumped, and that can split."""
         features, iterations = self.shape[1], self._plan["iterations"]
-        if self.graph.num_edges * features**2 < LEAST_SIZE:
+        # With one feature the linear system is diagonal, and there is no factorisation to save.
+        if features == 1 or self.graph.num_edges * features**2 < LEAST_SIZE:
             iterations[:] = 0
+            return
+        if rescale.min() >= 1 / JUMP and rescale.max() <= JUMP:
             return
         splittable = (peak > 0) & (peak < self._total_force)
         jumped = (splittable & ((rescale < 1 / JUMP) | (rescale > JUMP))).any(axis=1)
@@ -203,9 +206,12 @@ class TVSolver:
     def _choose_start(self, peak: np.ndarray) -> None:
         """Improve on the last solution as a start, given each coefficient's largest capacity."""
         # Saturating such an edge would drown the data's forces in rounding error.
-        drowned = ((peak > 10 * self._total_force) & (peak > 2 * self._peak)).any(axis=1)
-        self._x[drowned] = self._flow[drowned] = 0
+        drowned = peak > np.maximum(10 * self._total_force, 2 * self._peak)
+        if np.count_nonzero(drowned):
+            self._x[drowned.any(axis=1)] = self._flow[drowned.any(axis=1)] = 0
         self._peak = peak
+        if not len(self._isolated) and np.count_nonzero(peak) == peak.size:
+            return
         for row, penalised in enumerate(map(np.any, peak)):  # Unattached nodes have a closed form.
             if len(self._isolated) or not penalised:
                 free = self._isolated if penalised else slice(None)
