@@ -15,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+import tvlds
 from tvlds.reading.table import read_table
 
 SIZES = ((1_000, 3_650), (1_000_000, 10))
@@ -49,6 +50,7 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def main() -> None:
+    read_table(tvlds.sample_data())  # loads the libraries
     print("| Stations × days | File | `read_table` | pandas | Ratio | With the graph |")
     print("|---|---|---|---|---|---|")
     for nodes, days in SIZES:

@@ -56,7 +56,7 @@ def check(truth):
     def check(data, dim=2):
         assert torch.equal(data.x, torch.from_numpy(truth[..., :dim]))
         assert data.node_ids == NODES
-        assert data.times.equals(pd.date_range("2019-01-08", periods=20))
+        assert data.times.tolist() == list(pd.date_range("2019-01-08", periods=20))
         assert data.times.freqstr == "D"
 
     return check
@@ -93,7 +93,7 @@ def read():
         again = read_table(path, **{"stations": stations, **keywords, **data.reading})
         np.testing.assert_array_equal(again.x, data.x)
         assert (again.node_ids, again.variables) == (data.node_ids, data.variables)
-        assert again.times.equals(data.times) and again.num_edges == data.num_edges
+        assert again.times.tolist() == list(data.times) and again.num_edges == data.num_edges
         return data
 
     return read

@@ -99,7 +99,7 @@ def test_tables_without_a_header_or_without_times(wide, truth, save, advised):
     assert data.node_ids == ["1", "2", "3", "4"] and data.times[0] == pd.Timestamp("2019-01-08")
     np.testing.assert_array_equal(data.x, truth[..., :1])
     data = advised("no column of times", "layout", save(wide.to_csv(index=False)))
-    assert data.node_ids == list(wide) and data.times.equals(pd.RangeIndex(20))
+    assert data.node_ids == list(wide) and data.times.tolist() == list(pd.RangeIndex(20))
     np.testing.assert_array_equal(data.x, truth[..., :1])
 
 

@@ -41,7 +41,7 @@ def test_bare_matrices(truth, tmp_path, read, links):
     for source in (*tmp_path.iterdir(), x, torch.from_numpy(x), pd.DataFrame(x)):
         data = read(source, adjacency=CHAIN)
         np.testing.assert_array_equal(data.x, truth[..., :1], str(source))
-        assert links(data) == PAIRS and data.times.equals(pd.RangeIndex(20))
+        assert links(data) == PAIRS and data.times.tolist() == list(pd.RangeIndex(20))
 
 
 def test_a_first_row_of_ids_or_of_counts(save, read, links):

@@ -33,19 +33,19 @@ def frame(times, values=None):
 @pytest.mark.parametrize(("step", "times"), PATTERNS.items(), ids=PATTERNS)
 def test_a_weekly_pattern_has_no_gaps_and_continues(step, times, noted):
     data = read_table(frame(times[:-9]).drop(index=11))
-    assert data.times.equals(times[:-9]) and data.x.isnan().sum() == 1
+    assert data.times.tolist() == list(times[:-9]) and data.x.isnan().sum() == 1
     assert data.reading["step"] == step and noted(data, "weekly pattern")
-    assert read_table(frame(times[:3]), step=step).times.equals(times[:3])
-    assert future_times(data.times, 9).equals(times[-9:])
+    assert read_table(frame(times[:3]), step=step).times.tolist() == list(times[:3])
+    assert future_times(data.times, 9).tolist() == list(times[-9:])
     timeline = Timeline.from_state(json.loads(json.dumps(Timeline.of(data.times).state())))
     assert timeline.positions(times).tolist() == list(range(len(times)))
-    assert read_like(frame(times[-8:]), data.reading, timeline).times.equals(times[-8:])
+    assert read_like(frame(times[-8:]), data.reading, timeline).times.tolist() == list(times[-8:])
 
 
 def test_a_step_overrules_the_pattern(noted):
     assert read_table(frame(PATTERNS["B"]), step="1D").x.isnan().sum() == 18
     data = read_table(frame(DAYS), step="B")
-    assert data.times.equals(PATTERNS["B"]) and noted(data, "Left out 20 values")
+    assert data.times.tolist() == list(PATTERNS["B"]) and noted(data, "Left out 20 values")
     with pytest.raises(InputError, match="no weekly pattern"):
         read_table(frame(DAYS), step="Mon-Fri 25:00")
 
@@ -71,13 +71,13 @@ def test_years_with_weeks_months_or_quarters():
     ):
         table = pd.DataFrame({name: list(cells) for name, cells in columns.items()}).assign(a=1.0)
         data = read_table(table)
-        assert data.times.equals(times) and data.node_ids == ["a"]
-        assert read_table(table, **data.reading).times.equals(times)
+        assert data.times.tolist() == list(times) and data.node_ids == ["a"]
+        assert read_table(table, **data.reading).times.tolist() == list(times)
 
 
 def test_a_53rd_week_in_2014_is_epidemiological():
     data = read_table(pd.DataFrame({"YEAR": [2014, 2014, 2015], "WEEK": [52, 53, 1], "a": 1.0}))
-    assert data.times.equals(pd.date_range("2014-12-21", periods=3, freq="7D"))
+    assert data.times.tolist() == list(pd.date_range("2014-12-21", periods=3, freq="7D"))
 
 
 def test_inputs_come_last_and_run_ahead(long, truth, noted):
@@ -152,7 +152,7 @@ def test_finer_fresh_data_is_summed_or_averaged_on_request(rule, noted):
         read_like(days, None, timeline)
     periods = days.set_index("date").a.resample(rule)
     mean, total = (read_like(days, None, timeline, aggregate=how) for how in ("mean", "sum"))
-    assert mean.times.equals(periods.mean().index)
+    assert mean.times.tolist() == list(periods.mean().index)
     np.testing.assert_allclose(mean.x.ravel(), periods.mean())
     np.testing.assert_array_equal(total.x.ravel(), [*periods.sum()[:-1], np.nan])
     assert noted(total, "1 total counted as missing")

@@ -28,7 +28,7 @@ def test_one_value_for_each_site_and_day(read, header, tmp_path):
     data = read(save(tmp_path, header + ROWS))
     np.testing.assert_array_equal(data.x[..., 0], [[15, np.nan, np.nan, -1], [np.nan] * 3 + [7]])
     assert data.node_ids == ["060070008", "060110007"] and data.variables == ["PM10"]
-    assert data.times.equals(pd.date_range("2019-01-01", periods=4))
+    assert data.times.tolist() == list(pd.date_range("2019-01-01", periods=4))
     assert data.pos.tolist() == [[-121.8, 39.7], [-122.2, 39.0]]
     assert data.edge_index.tolist() == [[0, 1], [1, 0]]
     assert any("1 reading of zero or less" in note for note in data.notes)
@@ -55,7 +55,7 @@ def test_real_files_agree_with_pandas(name, sites, shared_data):
     expected = rows.pivot_table(rows.columns[4], "Date", "Site ID").asfreq("D")
     data = read_epa(shared_data / name)
     assert data.node_ids == expected.columns.tolist() and data.num_nodes == sites
-    assert data.times.equals(expected.index)
+    assert data.times.tolist() == list(expected.index)
     np.testing.assert_allclose(data.x[..., 0].T, expected, rtol=1e-14)
     shuffled = read_epa(rows.sample(frac=1, random_state=0))
     torch.testing.assert_close(shuffled.x, data.x, equal_nan=True, rtol=0, atol=0)

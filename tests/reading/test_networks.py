@@ -84,7 +84,7 @@ def test_a_column_for_each_hour(save, read):
     hours = ",".join(f" {hour:02}:00" for hour in range(1, 25))
     first, second = (",".join(map(str, day)) for day in x.reshape(2, 24))
     data = read(save(f"Hour ending\n Date ,{hours}\n13-01-2022,{first}\n##14-01-2022,{second}\n"))
-    assert data.times.equals(pd.date_range("2022-01-13 01:00", periods=48, freq="h"))
+    assert data.times.tolist() == list(pd.date_range("2022-01-13 01:00", periods=48, freq="h"))
     np.testing.assert_array_equal(data.x.ravel(), x)
 
 

@@ -83,7 +83,9 @@ def test_months_in_the_header(time, save):
     text = table("geo", PLACES, "<{}>")
     for month, year in enumerate(YEARS, 1):
         text = text.replace(f"<{year}>", time.format(month))
-    assert read_table(save(text)).times.equals(pd.date_range("2020-01", periods=6, freq="MS"))
+    assert read_table(save(text)).times.tolist() == list(
+        pd.date_range("2020-01", periods=6, freq="MS")
+    )
 
 
 def test_codes_are_used_if_names_repeat_or_the_graph_has_them(save, read):
@@ -204,7 +206,7 @@ def test_a_column_for_each_month(save, read):
         for year in (0, 1)
     ]
     data = read(save("\n".join([f"station,year,{months},ANN", *rows])))
-    assert data.times.equals(pd.date_range("2020", periods=24, freq="MS"))
+    assert data.times.tolist() == list(pd.date_range("2020", periods=24, freq="MS"))
     np.testing.assert_array_equal(data.x, x[..., None])
     alone = read(save("\n".join([f"year,{months},ANN", *(row[2:] for row in rows[:2])])))
     np.testing.assert_array_equal(alone.x, x[:1, :, None])

@@ -12,7 +12,7 @@ def test_germany(shared_data):
     path = shared_data / "germany_pm10_1998_2009.csv"
     data = read_table(path, shared_data / "germany_pm10_stations.csv")
     expected = pd.read_csv(path, index_col=0, parse_dates=True)
-    assert data.num_nodes == 70 and data.times.equals(expected.index)
+    assert data.num_nodes == 70 and data.times.tolist() == list(expected.index)
     np.testing.assert_array_equal(data.x[..., 0].T, expected[data.node_ids])
     assert data.edge_index[0].bincount().min() >= 5
 

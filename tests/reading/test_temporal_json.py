@@ -48,7 +48,7 @@ def test_names_dates_and_several_variables(save):
     path = save(GRAPH | {"FX": x.tolist(), "node_ids": {"c": 2, "a": 0, "b": 1}})
     data = read_table(path, start="2005-01-03", step="week")
     assert data.node_ids == ["a", "b", "c"] and (data.x.numpy() == x.swapaxes(0, 1)).all()
-    assert data.times.equals(pd.date_range("2005-01-03", periods=2, freq="7D"))
+    assert data.times.tolist() == list(pd.date_range("2005-01-03", periods=2, freq="7D"))
     with pytest.raises(InputError, match="neighbors"):
         read_table(path, neighbors=2)
 

@@ -39,7 +39,7 @@ def values(data):
 )
 def test_spellings_of_a_day(pattern):
     days = pd.date_range("2019-01-08", periods=30)
-    assert read(days.strftime(pattern)).times.equals(days)
+    assert read(days.strftime(pattern)).times.tolist() == list(days)
 
 
 @pytest.mark.parametrize(
@@ -57,15 +57,15 @@ def test_spellings_of_a_day(pattern):
 )
 def test_spellings_of_an_hour(pattern):
     hours = pd.date_range("2019-01-21", periods=30, freq="h")
-    assert read(hours.strftime(pattern)).times.equals(hours)
+    assert read(hours.strftime(pattern)).times.tolist() == list(hours)
 
 
 def test_dates_coded_as_numbers():
     days = pd.date_range("2019-01-21", periods=5)
-    assert read(range(20190121, 20190126)).times.equals(days)
-    assert read(range(43486, 43491)).times.equals(days)
+    assert read(range(20190121, 20190126)).times.tolist() == list(days)
+    assert read(range(43486, 43491)).times.tolist() == list(days)
     for unit in ("s", "ms", "ns"):
-        assert read(days.as_unit(unit).asi8).times.equals(days)
+        assert read(days.as_unit(unit).asi8).times.tolist() == list(days)
     assert read(43486 + np.arange(5) / 24, "time").times.freqstr == "h"
     with pytest.raises(InputError, match=r"data.time_format=excel"):
         read(range(43486, 43491), "time")
@@ -74,7 +74,7 @@ def test_dates_coded_as_numbers():
 
 def test_month_names_in_other_languages():
     data = read(["1. März 2019", "1 avril 2019", "1 mayo 2019", "1 juin 2019", "1 juillet 2019"])
-    assert data.times.equals(pd.date_range("2019-03", periods=5, freq="MS"))
+    assert data.times.tolist() == list(pd.date_range("2019-03", periods=5, freq="MS"))
 
 
 def test_times_in_several_columns():
@@ -86,7 +86,7 @@ def test_times_in_several_columns():
         {"Date": (hours - pd.Timedelta("1h")).date, "Hour": (hours.hour - 1) % 24 + 1},
     ):
         data = read_table(pd.DataFrame({**columns, "a": range(8)}))
-        assert data.times.equals(hours) and data.node_ids == ["a"]
+        assert data.times.tolist() == list(hours) and data.node_ids == ["a"]
 
 
 def test_an_unclear_order_of_day_and_month_is_asked_for():
@@ -129,7 +129,7 @@ def test_an_absent_day_is_a_gap():
 def test_the_step_is_found_despite_a_gap(freq):
     times = pd.date_range("2019-07-01", periods=14, freq=freq)
     data = read(times.delete(5))
-    assert data.times.equals(times) and data.times.freq == times.freq
+    assert data.times.tolist() == list(times) and data.times.freq == times.freq
     assert values(data)[4:7] == [4, None, 5]
 
 
@@ -146,11 +146,11 @@ def test_the_step_is_found_despite_a_gap(freq):
     ],
 )
 def test_periods(written, first, freq):
-    assert read(written).times.equals(pd.date_range(first, periods=3, freq=freq))
+    assert read(written).times.tolist() == list(pd.date_range(first, periods=3, freq=freq))
 
 
 def test_counted_times():
-    assert read([10, 20, 40], "t").times.equals(pd.RangeIndex(10, 50, 10))
+    assert read([10, 20, 40], "t").times.tolist() == list(pd.RangeIndex(10, 50, 10))
     assert read([2001, 2002, 2004], "year").times.tolist() == [2001, 2002, 2003, 2004]
     assert values(read([0.1, 0.2, 0.4], "time")) == [0, 1, None, 2]
 
@@ -163,10 +163,12 @@ def test_clock_changes_leave_no_gap_and_no_repeat(day):
         assert values(data) == list(range(48)) and (data.times == hours).all()
     assert str(read(hours).times.tz) == "Europe/Berlin"
     midnights = pd.date_range(day, periods=4, tz="Europe/Berlin")
-    assert read(midnights.astype(str)).times.equals(midnights.tz_localize(None))
+    assert read(midnights.astype(str)).times.tolist() == list(midnights.tz_localize(None))
     in_utc = midnights.tz_convert("UTC").astype(str)
     assert values(read(in_utc)) == [0, 1, 2, 3]
-    assert read(in_utc, timezone="Europe/Berlin").times.equals(midnights.tz_localize(None))
+    assert read(in_utc, timezone="Europe/Berlin").times.tolist() == list(
+        midnights.tz_localize(None)
+    )
 
 
 def test_local_times_without_offsets(noted):
@@ -192,7 +194,7 @@ def test_offsets():
 def test_a_wandering_clock_is_rounded(noted):
     hours = pd.date_range("2019-01-01", periods=40, freq="h")
     data = read(hours + pd.to_timedelta(np.random.default_rng(0).integers(-90, 90, 40), "s"))
-    assert data.times.equals(hours) and noted(data, "nearest step")
+    assert data.times.tolist() == list(hours) and noted(data, "nearest step")
 
 
 def test_a_stray_reading_does_not_change_the_step(noted):
@@ -208,7 +210,7 @@ def test_irregular_times_need_a_step():
         read(times)
     expected = pd.Series(range(100), times).resample("2h").mean()
     data = read(times, step="2h")
-    assert data.times.equals(expected.index)
+    assert data.times.tolist() == list(expected.index)
     np.testing.assert_allclose(data.x.ravel(), expected)
 
 
@@ -217,7 +219,7 @@ def test_a_longer_step_averages(step, rule):
     hours = pd.date_range("2019-01-30 05:00", periods=100, freq="h")
     expected = pd.Series(range(100), hours).resample(rule).mean()
     data = read(hours, step=step)
-    assert data.times.equals(expected.index) and values(data) == expected.tolist()
+    assert data.times.tolist() == list(expected.index) and values(data) == expected.tolist()
 
 
 def test_one_row_reads_with_a_step():

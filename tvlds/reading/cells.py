@@ -1,11 +1,12 @@
 """A table of named columns, whatever file it came from."""
 
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from tvlds.reading.wording import listing, quote, setting
 
 TEXT = pa.large_string()
 PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff\0"
+SAMPLED_ROWS = 500
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".dat", ".rdb", ".tsf", ".gal", ".geojson"),
     *(".parquet", ".pq", ".feather", ".arrow", ".xlsx", ".xlsm", ".xls"),
@@ -77,6 +79,13 @@ class Table:
     def text(self, column: int) -> pa.Array:
         return as_text(self.columns[column])
 
+    def sample(self, column: int) -> pa.Array:
+        """The cells of the first rows that are not empty, as text."""
+        if column not in self._samples:
+            text = as_text(self.columns[column].slice(0, SAMPLED_ROWS))
+            self._samples[column] = text.filter(pc.not_equal(text, ""))
+        return self._samples[column]
+
     def find(self, *roles: str) -> int | None:
         """The column with the most usual name for the first of `roles` that has one."""
         return next(iter(self.find_all(*roles)), None)
@@ -111,6 +120,10 @@ class Table:
         ]
         lines = np.concatenate([self.lines[:1] - 1 if len(self) else [1], self.lines])
         return replace(self, header=[""] * len(columns), columns=columns, lines=lines)
+
+    @cached_property
+    def _samples(self) -> dict[int, pa.Array]:
+        return {}
 
     @cached_property
     def _keys(self) -> dict[str, int]:
@@ -184,7 +197,16 @@ def joined(parts: Sequence[Any], separator: str) -> pa.Array:
     return pc.binary_join_element_wise(*parts, pa.scalar(separator, TEXT))
 
 
+def normalized(text: pa.Array, form: Literal["NFC", "NFKC"]) -> pa.Array:
+    """One Unicode form. Up to version 24, Arrow's own function never composes letters."""
+    beyond = pc.invert(pc.string_is_ascii(text))
+    cells = [unicodedata.normalize(form, cell) for cell in text.filter(beyond).to_pylist()]
+    return pc.replace_with_mask(text, beyond, pa.array(cells, text.type))
+
+
 def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    if pattern == "^$":  # the commonest, and far faster without a regular expression
+        return to_numpy(pc.binary_length(text)) == 0
     return to_numpy(pc.match_substring_regex(text, pattern))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tvlds.reading.cells import TEXT, distinct, to_numpy
+from tvlds.reading.cells import TEXT, distinct, normalized, to_numpy
 
 DIGITS = "0123456789"
 
@@ -24,7 +24,7 @@ def read_names(cells: Any) -> tuple[np.ndarray, pa.Array]:
 def clean(names: pa.Array) -> pa.Array:
     """One Unicode form, and no trace of a spreadsheet's having taken ids for numbers."""
     if not pc.all(pc.string_is_ascii(names), min_count=0).as_py():
-        names = pc.utf8_normalize(names, "NFC")
+        names = normalized(names, "NFC")
         names = pc.replace_substring_regex(names, r"[\x{a0}\x{202f}]", " ")
     if pc.any(pc.starts_with(names, '="')).as_py():
         names = pc.replace_substring_regex(names, r'^="(\d+)"$', r"\1")
@@ -40,7 +40,7 @@ def loosely(names: pa.Array) -> pa.Array:
     if any(pc.any(pc.ends_with(names, mark)).as_py() for mark in "*/"):
         names = pc.replace_substring_regex(names, r"(\S)( \d\d?/| ?\*+)$", r"\1")
     if not pc.all(pc.string_is_ascii(names), min_count=0).as_py():
-        names = pc.utf8_normalize(names, "NFKC")
+        names = normalized(names, "NFKC")
     names = pc.if_else(pc.ascii_is_decimal(names), pc.utf8_ltrim(names, "0"), names)
     return pc.utf8_lower(pc.utf8_rtrim(names, "."))
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import TEXT, Table, as_text, distinct, matches, to_numpy
+from tvlds.reading.cells import TEXT, Table, as_text, distinct, matches, normalized, to_numpy
 from tvlds.reading.options import Options
 from tvlds.reading.wording import count, listing, quote, setting
 
@@ -179,7 +179,7 @@ def _without_flags(text: pa.Array) -> tuple[pa.Array, pa.Array | None]:
 def _tidy(text: pa.Array) -> pa.Array:
     """Plain digits and minus signs, without spaces or apostrophes between thousands."""
     if not pc.all(pc.string_is_ascii(text)).as_py():
-        text = pc.utf8_normalize(pc.replace_substring_regex(text, "[²³]", "^"), "NFKC")
+        text = normalized(pc.replace_substring_regex(text, "[²³]", "^"), "NFKC")
         text = pc.replace_substring_regex(text, r"^[−–](\d)", r"-\1")
     grouped = pc.match_substring_regex(text, r"^[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?$")
     if pc.any(grouped).as_py():

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import TEXT, Grid, NotInTable, Table, as_text, distinct, to_numpy
+from tvlds.reading.cells import TEXT, Grid, NotInTable, Table, distinct, to_numpy
 from tvlds.reading.formats.header import is_numeric
 from tvlds.reading.names import loosely
 from tvlds.reading.options import Options
@@ -31,10 +31,11 @@ def select_rows(tables: list[Table], options: Options) -> list[Table]:
 
 def without_total(table: Table, options: Options) -> Table:
     """Drop a last row "Total" that lacks a label, or has that word in a column of numbers."""
-    if table.line_word != "line" and table.sheet is None:
+    if any(cells.type != TEXT for cells in table.columns[:LABEL_COLUMNS]):
         return table
     start = max(len(table) - TAIL, 0)
-    tail = [as_text(cells.slice(start)).to_pylist() for cells in table.columns[:LABEL_COLUMNS]]
+    ends = (cells.slice(start).to_pylist() for cells in table.columns[:LABEL_COLUMNS])
+    tail = [[(cell or "").strip() for cell in cells] for cells in ends]
     rows = [(row, cells) for row, cells in enumerate(zip(*tail, strict=True), start) if any(cells)]
     for index, (row, cells) in enumerate(rows[2:], 2):
         if not any(map(_TOTAL.fullmatch, cells)):

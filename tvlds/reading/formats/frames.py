@@ -52,8 +52,13 @@ def read_feather(raw: bytes, name: str, options: Options) -> list[Table]:
 def read_arrow(source: Any, name: str) -> Table:
     """An Arrow table, a polars frame, or anything else that streams Arrow batches."""
     try:
-        cells = source.to_arrow() if hasattr(source, "to_arrow") else pa.table(source)
-        frame = pa.table(cells).to_pandas(use_threads=False, date_as_object=False)
+        cells = pa.table(source.to_arrow() if hasattr(source, "to_arrow") else source)
+        for index, field in enumerate(cells.schema):
+            if pa.types.is_dictionary(field.type):  # older Arrow cannot convert polars' categories
+                cells = cells.set_column(
+                    index, field.name, cells[index].cast(field.type.value_type)
+                )
+        frame = cells.to_pandas(use_threads=False, date_as_object=False)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"{name} is not a table of columns ({error}).") from None
     return read_frame(frame, name)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tvlds.errors import InputError
-from tvlds.reading.cells import TEXT, Table, as_text, distinct, joined, matches
+from tvlds.reading.cells import SAMPLED_ROWS, TEXT, Table, distinct, joined, matches
 from tvlds.reading.names import match_names, read_names
 from tvlds.reading.options import Options
 from tvlds.reading.roles import NAMES, REGIONS, has_role, is_flag, role_key
@@ -42,8 +42,8 @@ def time_columns(table: Table, options: Options) -> list[int]:
         counted = table.find_all("clock", "step", "week", "quarter", "year", "day", "hour", "month")
         return counted[:1] or ([0] if _is_row_index(table) else [])
     clock = [column for column in table.find_all("clock", "hour") if column != date]
-    if clock and _mostly(matches(_sample(table, clock[0]), _TIME_OF_DAY)):
-        midnight = pc.replace_substring_regex(_sample(table, date), r"[ T]00:00(:00(\.0+)?)?$", "")
+    if clock and _mostly(matches(table.sample(clock[0]), _TIME_OF_DAY)):
+        midnight = pc.replace_substring_regex(table.sample(date), r"[ T]00:00(:00(\.0+)?)?$", "")
         if not matches(midnight, ":").any():
             minute = table.find("minute")
             return [date, clock[0]] if minute is None else [date, clock[0], minute]
@@ -68,13 +68,13 @@ def require_time_columns(table: Table, options: Options) -> list[int]:
 
 def holds_times(table: Table, column: int) -> bool:
     """Whether a column that is named like one of times has digits, and not places under "TIME"."""
-    cells = _sample(table, column)
-    return _holds_dates(table, column) or _mostly(matches(cells, r"^[-+]?\d"))
+    cells = table.sample(column)
+    return _mostly(matches(cells, r"^[-+]?\d")) or _holds_dates(table, column)
 
 
 def fill_down(table: Table, column: int) -> Table:
     """Repeat a label that is written once for a block of rows, as in merged cells."""
-    if not matches(as_text(table.columns[column].slice(0, 500)), "^$").any():
+    if len(table.sample(column)) == min(len(table), SAMPLED_ROWS):
         return table
     text = table.text(column)
     written = ~matches(text, "^$")
@@ -240,14 +240,9 @@ def _part_of_year(table: Table) -> int | None:
     for column in table.find_all("week", "quarter", "step"):
         counts = column not in table.find_all("step")
         pattern = r"^(\pL{1,4} ?)?\d\d?$" if counts else r"(?i)^[WQM]\d\d?$"
-        if _mostly(matches(_sample(table, column), pattern)):
+        if _mostly(matches(table.sample(column), pattern)):
             return column
     return None
-
-
-def _sample(table: Table, column: int) -> pa.Array:
-    text = as_text(table.columns[column].slice(0, 500))
-    return text.filter(pc.not_equal(text, ""))
 
 
 def _mostly(flags: np.ndarray | list[bool]) -> bool:
@@ -257,17 +252,17 @@ def _mostly(flags: np.ndarray | list[bool]) -> bool:
 def _holds_dates(table: Table, column: int | None) -> bool:
     if column is None:
         return False
-    cells = _sample(table, column).slice(0, 20).to_pylist()
+    cells = table.sample(column).slice(0, 20).to_pylist()
     return _mostly([is_date(cell) and not _NUMBER.fullmatch(cell) for cell in cells])
 
 
 def holds_words(table: Table, column: int) -> bool:
-    return _mostly(~matches(_sample(table, column), r"(?i)^([-+]?[\d.,]+(e[-+]?\d+)?|nan?|n/a)$"))
+    return _mostly(~matches(table.sample(column), r"(?i)^([-+]?[\d.,]+(e[-+]?\d+)?|nan?|n/a)$"))
 
 
 def _is_a_series(table: Table, column: int, times: list[int]) -> bool:
     """A wide table may have a station called "Zone": changing numbers, one for each time."""
-    cells = _sample(table, column)
+    cells = table.sample(column)
     numbers = _mostly(matches(cells, r"^-?[\d.,]+$")) and len(cells.unique()) > 1
     by_region = role_key(table.header[column]) in REGIONS
     return by_region and numbers and len(table) < 1.5 * _pairs(table, times, [])
@@ -275,7 +270,7 @@ def _is_a_series(table: Table, column: int, times: list[int]) -> bool:
 
 def _is_row_index(table: Table) -> bool:
     """Whether the first column has no name and counts the rows, beside columns of numbers."""
-    counts = table.header[:1] == [""] and _mostly(matches(_sample(table, 0), r"^\d+$"))
+    counts = table.header[:1] == [""] and _mostly(matches(table.sample(0), r"^\d+$"))
     labelled = table.find("node", "source", "latitude") is not None
     return counts and not labelled and len(table.header) > 1 and not holds_words(table, 1)
 

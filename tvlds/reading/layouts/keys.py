@@ -104,6 +104,9 @@ def complete_key(
     positions = table.find_all("latitude", "longitude")
     if len(free + positions) < 2 or not measured:
         return nodes, kinds, []
+    pairs = records.node.astype(np.int64) * len(records.stamps) + records.time
+    if pd.Index(pairs).is_unique:
+        return nodes, kinds, []
     valued = np.any([~np.isnan(values) for values in measured.values()], axis=0)
     valued &= ~matches(records.names, "^$")[records.node]
     rows = np.flatnonzero(valued & matches(records.stamps, r"\d")[records.time])
