@@ -77,6 +77,7 @@ def test_a_series_that_starts_in_the_validation_period_is_centred_on_it(late):
     plain, transform = (Transform.fit(late.x[:, :120], later=x) for x in (None, late.x[:, 120:]))
     torch.testing.assert_close(transform.offset[3], late.x[3, 170:].mean(0))
     torch.testing.assert_close(transform.offset[4:], plain.offset[4:])
+    torch.testing.assert_close(transform.scale, plain.scale)
 
 
 @pytest.mark.parametrize("factor", [1e6, 50, 1e-3])

@@ -62,11 +62,12 @@ class Transform:
             scale: divide each variable by its root mean square after centring. A node that is
                 20 times larger or smaller than the median node is divided by its own.
             log: take the signed logarithm first.
-            later: the validation period. Only a series with no value in `train` is read from it.
+            later: the validation period. Only a series with no value in `train` is read from it,
+                and only for its own offset and scale.
         """
         if center not in CENTERS:
             raise InputError(f"center must be one of {', '.join(CENTERS)}, not {center!r}.")
-        num_nodes, _, dim = train.shape
+        num_nodes, steps, dim = train.shape
         transform = replace(cls.identity(num_nodes, dim), log=log)
         if center == "none" and not scale:
             return transform
@@ -76,7 +77,7 @@ class Transform:
         values = transform(train.double())
         offset = transform.offset
         if center != "none":
-            overall = values.nanmean(dim=(0, 1)).nan_to_num().expand(num_nodes, dim)
+            overall = values[:, :steps].nanmean(dim=(0, 1)).nan_to_num().expand(num_nodes, dim)
             own = values.nanmean(dim=1) if center == "node" else overall
             offset = torch.where(own.isnan(), overall, own)
         if not scale:
@@ -84,7 +85,8 @@ class Transform:
         squares = (values - offset[:, None]).square_()
         size = squares.nanmean(dim=1).sqrt()
         far = _far_from_the_median(values, size, offset)
-        spread = squares.masked_fill_(far[:, None], torch.nan).nanmean(dim=(0, 1)).sqrt()
+        squares.masked_fill_(far[:, None], torch.nan)
+        spread = squares[:, :steps].nanmean(dim=(0, 1)).sqrt()
         # Centring a constant variable leaves rounding error, which must not be blown up.
         varies = spread > 1e-12 * offset.masked_fill(far, 0).abs().amax(dim=0)
         spread = torch.where(varies, spread, 1.0)
