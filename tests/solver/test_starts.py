@@ -43,6 +43,24 @@ def test_a_star_needs_no_merging_or_splitting(monkeypatch):
     assert_optimal(TVSolver(z.mT @ z, y.mT @ z, graph).solve(0.05), z, y, graph, 0.05)
 
 
+def test_singular_stars_reach_the_general_methods_optimum(monkeypatch):
+    """Undamped Newton steps run away on some of these, to where any residual looks small."""
+    ran_away, dropped = row._ran_away, []
+    monkeypatch.setattr(row, "_ran_away", lambda *at: dropped.append(ran_away(*at)) or dropped[-1])
+    graph = Graph.from_edge_index(topologies.star(6), 6)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        z = (300 + rng.normal(size=(6, 1, 7))) * 10 ** rng.uniform(-4, 4, 7)
+        y, lam = rng.normal(size=(6, 1, 1)), 10 ** rng.uniform(-4, 0)
+        reached = []
+        for least in (np.inf, 5):
+            monkeypatch.setattr(star, "LEAST_LEAVES", least)
+            coef = TVSolver(z.mT @ z, y.mT @ z, graph).solve(lam).check().coef
+            reached.append(np.square(y - z @ coef.mT).mean() / 2 + lam * abs(coef - coef[0]).sum())
+        assert reached[1] == pytest.approx(reached[0], rel=1e-5, abs=1e-7)
+    assert any(dropped)
+
+
 @pytest.mark.parametrize(("features", "unit"), [(2, 1.0), (5, 1e-25), (9, 1e25)])
 def test_the_guess_saves_rounds_and_keeps_the_optimum(features, unit, monkeypatch):
     rng = np.random.default_rng(1)

@@ -19,6 +19,8 @@ from tvlds.solver.star import find_hub, new_star, solve_star
 
 # Threads share the groups of a row that has this many nodes, in about this many jobs per feature.
 SHARED_NODES, JOBS = 4000, 12
+# A start is dropped if the terms of G x are this many times larger than the data's forces.
+RUNAWAY = 30.0
 
 # How each row's next solve begins: the first-order iterations to spend, and their dual step.
 PLAN = np.dtype([("iterations", np.int64), ("step", np.float64)])
@@ -71,7 +73,10 @@ def _start(
     hub = find_hub(rows.arcs)
     if hub is not None:
         for r in range(count):
+            before = rows.x[r].copy()
             solve_star(rows, r, new_star(hub, features, nodes), stop)
+            if _ran_away(rows, r):
+                rows.x[r] = before
     else:
         start_rows(rows, work, rescale, tol)
         if not np.count_nonzero(plan["iterations"]):
@@ -80,6 +85,13 @@ def _start(
             iterations, step = plan[r].item()
             plan["step"][r] = guess_groups(rows, r, work.outflow[r], iterations, step, stop)
     start_rows(rows, work, np.ones(rescale.shape), tol)
+
+
+def _ran_away(rows: Rows, r: int) -> bool:
+    """Whether undamped steps on a singular problem went so far that rounding hides the residual."""
+    with np.errstate(all="ignore"):
+        terms = np.vecdot(rows.metric[r % len(rows.metric)], np.abs(rows.x[r]))
+    return not (terms <= RUNAWAY * np.abs(rows.cross[r]).sum(axis=1)).all()
 
 
 def _jobs(work: Work) -> list[tuple[tuple[int, int], tuple[int, int]]]:
