@@ -14,6 +14,9 @@ FIRST_VALUES, FEWEST_VALUES = 10, 6
 RANGE_ALLOWANCE = 30.0
 # A neighbour confirms a peak if it leaves its own range by this much and by this share of the peak.
 CONFIRMING_EXCESS, CONFIRMING_SHARE = 0.1, 0.02
+# A peak recurs if the node had one of like size before. One that is `EXTREME` thresholds high must
+# have come twice before, and at this share of the steps.
+EXTREME, RECURRING_SHARE = 5.0, 0.03
 LEAST_THRESHOLD, LARGEST_THRESHOLD, THRESHOLD_FACTOR = 1.0, 8.0, 12.0
 
 
@@ -21,7 +24,7 @@ def find_faults(x: np.ndarray, graph: Graph | None = None) -> np.ndarray:
     """The readings of `x`, [nodes, time] or [nodes, time, dim], that are faulty; a mask like `x`.
 
     A reading is faulty if it lies far outside all earlier ones of its node, no neighbour has a
-    peak then, and the next reading does not confirm it.
+    peak then, the next reading does not confirm it, and the node has no habit of such peaks.
 
     Example:
         >>> x = np.random.default_rng(0).normal(20, 2, (3, 50))
@@ -105,6 +108,7 @@ def _screen(
     """
     nodes, steps = x.shape
     count, suspect = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)  # suspect: a step + 1
+    peaks, latest = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)  # of the wild readings
     for t in range(steps):
         for node in range(nodes):
             value, width = x[node, t], high[node] - low[node]
@@ -127,9 +131,15 @@ def _screen(
                         peak = excess[other, when] if own > 0 else -excess[other, when]
                         if peak > needed:
                             wild = False
+            if wild and peaks[node] and value != x[node, latest[node]]:  # a repeat is a code
+                frequent = peaks[node] >= max(2, RECURRING_SHARE * count[node])
+                alike = 0.25 < own / excess[node, latest[node]] < 4
+                if alike and (frequent or abs(own) < EXTREME * threshold):
+                    wild, verdict[node, latest[node]] = False, 2
             suspect[node] = t + 1 if wild else 0
             if wild:
-                verdict[node, t] = 1
+                verdict[node, t], latest[node] = 1, t
+                peaks[node] += 1
                 continue
             count[node] += 1
             if value > high[node]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import copy
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -14,11 +16,18 @@ from torch import Tensor
 from tvlds.design.running import Cycles, Profile, discounted_sum, divide
 
 # A running mean of span n gives the newest value the weight 1 / n.
-LONG_RUN_SPAN = 300
+LONG_RUN_SPAN, NEGLIGIBLE_SPANS = 300, 20
 # After a shift of its level, a node's values weigh this much more than those before.
 SHIFT_WEIGHT, MOST_SHIFTS = 1e3, 50
 # One node adds at most this many of its scales to an average over nodes.
 LARGEST_SCORE = 8.0
+# A node's errors count as its size to this power: between least squares (2) and an equal say (0).
+SIZE_POWER = 1.4
+# A node counts as at most this many times the median node's size. One that is `ALIEN_SIZE` times
+# larger is taken to have other units, and counts as the median node.
+LARGEST_SIZE, ALIEN_SIZE = 50.0, 300.0
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,34 +70,55 @@ class Past:
         leaders: the rows follower, leader and lag, [3, links]
         others: the other variables
         inputs: the known inputs, each [..., nodes, time + the longest horizon]
+        forecasts: the simple forecasts so far, each term's with the function that gave them
     """
 
     def __init__(
         self, x: Tensor, layout: Layout, shifts: Tensor | None = None, persistence: float = 0.9
     ) -> None:
-        self.layout, self.seen = layout, ~x.isnan()
+        self.seen = ~x.isnan()
         self.leaders = np.zeros((3, 0), dtype=np.int64)
         self.others: Sequence[Past] = ()
         self.inputs: Sequence[Tensor] = ()
-        self.origins = torch.from_numpy(layout.origins).to(x.device)
-        self.horizons = torch.from_numpy(layout.horizons).to(x)
+        self.forecasts: Sequence[tuple[Callable[[Past], list[Tensor]], list[Tensor]]] = ()
         self.observed, self.counted = x.nan_to_num(), self.seen.to(x.dtype)
         self._recency: Tensor | float = 1.0
         if shifts is not None and shifts.any():
             self._recency = SHIFT_WEIGHT ** shifts.cumsum(-1).clamp(max=MOST_SHIFTS).to(x.dtype)
         self.weight = self.counted * self._recency
-        self._totals: dict[tuple[int, float], tuple[Tensor, Tensor]] = {}
-        self._means: dict[float, Tensor] = {}
-        self._profiles: dict[int, Profile] = {}
-        self._usual: dict[int, tuple[Tensor, Tensor]] = {}
+        self._place(layout)
+        self._shared: dict[Hashable, Any] = {}
 
         discount = 1 - 1 / LONG_RUN_SPAN
         total = discounted_sum(self.observed * self.weight, discount)
         self.long_run = divide(total, discounted_sum(self.weight, discount))
         self.values, self.filled_weight = self.observed, self.weight
-        self.age = torch.zeros_like(self.at(x))
+        self._ages: Tensor | None = None
         if not self.seen.all():
             self._fill(persistence)
+
+    def _place(self, layout: Layout) -> None:
+        self.layout = layout
+        self.origins = torch.from_numpy(layout.origins).to(self.observed.device)
+        self.horizons = torch.from_numpy(layout.horizons).to(self.observed)
+        self._totals: dict[tuple[int, float], tuple[Tensor, int, Tensor]] = {}
+        self._means: dict[float, Tensor] = {}
+
+    def earlier(self, origins: np.ndarray, horizon: int) -> Past:
+        """The same series at other origins, without edges: a block lacks those of its panel."""
+        other = copy.copy(self)
+        for name, attribute in vars(Past).items():
+            if isinstance(attribute, cached_property):
+                vars(other).pop(name, None)
+        alone, horizons = csr_array(self.layout.neighbours.shape), np.array([horizon])
+        other._place(replace(self.layout, origins=origins, horizons=horizons, neighbours=alone))
+        return other
+
+    def shared(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """Compute once what does not depend on the origins."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
 
     def _fill(self, persistence: float) -> None:
         """In a gap, the last deviation from the usual value fades."""
@@ -97,9 +127,9 @@ class Past:
         usual = self.usual(0)[0] if self.layout.cycles else self.long_run
         age, started = (step - latest).to(usual.dtype), latest >= 0
         deviation = (self.observed - usual).gather(-1, latest.clamp(min=0))
-        fading = (age * np.log(max(persistence, 1e-9))).clamp(min=-50).exp()
+        fading = (age * np.log(max(persistence, 1e-9))).clamp_(min=-50).exp_()
         self.values = self.observed.where(self.seen, (usual + deviation * fading) * started)
-        self.filled_weight, self.age = started.to(usual.dtype) * self._recency, self.at(age)
+        self.filled_weight, self._ages = started.to(usual.dtype) * self._recency, age
 
     def at(self, series: Tensor, lag: int = 0) -> Tensor:
         """A whole series, `lag` steps before each origin."""
@@ -111,9 +141,20 @@ class Past:
             return self.at(series)
         weight, discount = self.filled_weight if weight is None else weight, 1 - 1 / span
         if (key := (id(weight), span)) not in self._totals:
-            self._totals[key] = weight, discounted_sum(weight, discount, self.origins)
-        total = discounted_sum(series * weight, discount, self.origins)
-        return divide(total, self._totals[key][1])[..., None]
+            # Old steps are negligible, unless a node has had no weight since.
+            earliest = int(self.layout.origins[0])
+            first = self.first_step(span) if (weight[..., earliest] > 0).all() else 0
+            total = discounted_sum(weight[..., first:], discount, self.origins - first)
+            self._totals[key] = weight, first, total
+        _, first, count = self._totals[key]
+        total = discounted_sum(
+            series[..., first:] * weight[..., first:], discount, self.origins - first
+        )
+        return divide(total, count)[..., None]
+
+    def first_step(self, span: float) -> int:
+        """The first step that counts in a running mean at any origin."""
+        return max(int(self.layout.origins[0] - NEGLIGIBLE_SPANS * span), 0)
 
     def mean(self, span: float) -> Tensor:
         """The running mean of the values."""
@@ -132,23 +173,27 @@ class Past:
         return self.at(self.values, steps).where(started, self.mean(LONG_RUN_SPAN))
 
     @cached_property
+    def age(self) -> Tensor:
+        """The steps since the last observation."""
+        return torch.zeros_like(self.last) if self._ages is None else self.at(self._ages)
+
+    @cached_property
     def count(self) -> Tensor:
         """The number of observations so far."""
-        return self.at(self.counted.cumsum(-1))
+        return self.at(self.shared("count", lambda: self.counted.cumsum(-1)))
 
     @cached_property
     def scale(self) -> Tensor:
         """The usual distance from the long-run mean; for Gaussian noise, the standard deviation."""
-        distance = (self.values - self.long_run).abs()
+        distance = self.shared("distance", lambda: (self.values - self.long_run).abs())
         scale = 1.25 * self.smooth(distance, LONG_RUN_SPAN, self.counted)
         return scale * (scale > 1e-12 * self.mean(LONG_RUN_SPAN).abs())  # less is rounding error
 
     def volatility(self, span: float) -> Tensor:
         """The running mean of the absolute changes."""
-        changes, weight = self._changes
+        changes, weight = self.shared("changes", self._changes)
         return self.smooth(changes, span, weight) + 1e-3 * self.scale
 
-    @cached_property
     def _changes(self) -> tuple[Tensor, Tensor]:
         before = torch.nn.functional.pad(self.filled_weight > 0, (1, -1))
         changes = self.values.diff(prepend=self.values[..., :1]).abs()
@@ -163,6 +208,14 @@ class Past:
         """Each node's weight in an average over nodes: it fades once the node stops reporting."""
         return (self.scale > 0) * 0.2 ** self.age.clamp(max=50)
 
+    @cached_property
+    def _turnout(self) -> Tensor:
+        """Shrinks the network's mean when few nodes report, so that its noise does not grow."""
+        panel = torch.from_numpy(self.layout.panel).to(self.age.device)
+        votes, able = (each.index_select(-3, panel) for each in (self._votes, self.scale > 0))
+        share = divide(votes.sum(-3, keepdim=True), able.to(votes).sum(-3, keepdim=True))
+        return (2 * share).clamp(max=1).sqrt()
+
     def network_mean(self, values: Tensor) -> Tensor:
         """The mean over the network of values that have no units."""
         panel = torch.from_numpy(self.layout.panel).to(values.device)
@@ -172,7 +225,24 @@ class Past:
 
     def network(self, values: Tensor) -> Tensor:
         """The network's mean of `values`, converted to each node's scale."""
-        return self.scale * self.network_mean(self.scores(values))
+        return self.scale * self._turnout * self.network_mean(self.scores(values))
+
+    def rescaled(self, values: Tensor, actual: Tensor, expected: Tensor) -> Tensor:
+        """`values` times the network's ratio of `actual` to `expected`, for series above zero."""
+        level = self.mean(LONG_RUN_SPAN).abs()
+        above, below = (
+            self.network_mean(divide(each, level).clamp(0, 20)) + 0.1 for each in (actual, expected)
+        )
+        return values * (1 + self.following * ((above / below).clamp(0.2, 5) - 1))
+
+    @cached_property
+    def following(self) -> Tensor:
+        """The share of the network's relative changes that a node takes part in.
+
+        It is below 1 at a node that varies far less than the others, relative to its level.
+        """
+        variation = divide(self.scale, self.scale + self.mean(LONG_RUN_SPAN).abs())
+        return self._turnout * divide(1.5 * variation, self.network_mean(variation)).clamp(max=1)
 
     def nearby(self, values: Tensor) -> Tensor:
         """Likewise the neighbours' mean. A node without any that report takes its own value."""
@@ -186,20 +256,21 @@ class Past:
 
     def profile(self, season: int) -> Profile:
         """The mean of the observations at each phase of a season, given by its index."""
-        if season not in self._profiles:
-            self._profiles[season] = Profile(self.layout.cycles[season], self.observed, self.weight)
-        return self._profiles[season]
+        cycles = self.layout.cycles[season]
+        return self.shared(("profile", season), lambda: Profile(cycles, self.observed, self.weight))
 
     def usual(self, season: int) -> tuple[Tensor, Tensor]:
         """The profile at each step from earlier cycles, and whether a season's profile had one.
 
         An unseen phase takes the next shorter season's value, or else the long-run mean.
         """
-        if season not in self._usual:
+
+        def compute() -> tuple[Tensor, Tensor]:
             mean, known = self.profile(season).before
             fallback, backed = self.usual(season - 1) if season else (self.long_run, known)
-            self._usual[season] = mean.where(known, fallback), known | backed
-        return self._usual[season]
+            return mean.where(known, fallback), known | backed
+
+        return self.shared(("usual", season), compute)
 
     def usual_ahead(self, season: int) -> Tensor:
         """The same at the targets, as it is known at their origins."""
@@ -207,6 +278,14 @@ class Past:
         fallback = self.usual_ahead(season - 1) if season else self.mean(LONG_RUN_SPAN)
         return mean.where(known, fallback)
 
-    def residual_weight(self, known: Tensor) -> Tensor:
-        """Weights for residuals from a profile. They hardly count until it is `known`."""
-        return self.filled_weight.where(known, 1e-3 * self.filled_weight)
+    def residual_weight(self, season: int) -> Tensor:
+        """Weights for residuals from a profile. They hardly count until it is known."""
+        weight, known = self.filled_weight, self.usual(season)[1]
+        return self.shared(("weight", season), lambda: weight.where(known, 1e-3 * weight))
+
+
+def importance(size: Tensor, dim: int = -1) -> Tensor:
+    """What the standardised errors of nodes count for, given their sizes along `dim`."""
+    median = size.where(size > 0, torch.nan).nanmedian(dim, keepdim=True).values.nan_to_num()
+    relative = divide(size, median)
+    return relative.clamp(max=LARGEST_SIZE).masked_fill(relative > ALIEN_SIZE, 1) ** SIZE_POWER

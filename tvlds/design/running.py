@@ -16,11 +16,13 @@ _BLOCK = 24
 
 def divide(numerator: Tensor, denominator: Tensor) -> Tensor:
     """Divide by numbers that are not negative, with x / 0 = 0 and finite gradients."""
-    return numerator / denominator.where(denominator > 1e-280, torch.inf)
+    return numerator / torch.threshold(denominator, 1e-280, torch.inf)
 
 
 def root(values: Tensor) -> Tensor:
     """The square root of the positive part, with finite gradients."""
+    if not values.requires_grad:
+        return values.clamp(min=0).sqrt_()
     positive = values > 0
     return values.where(positive, 1).sqrt() * positive
 
@@ -44,8 +46,8 @@ def discounted_sum(values: Tensor, discount: float, at: Tensor | None = None) ->
 
 def trailing_sum(values: Tensor, width: int) -> Tensor:
     """The sum of the last `width` values at each step."""
-    total = values.cumsum(-1)
-    return total - pad(total, (width, 0))[..., :-width]
+    total = pad(values, (width, 0)).cumsum(-1)
+    return total[..., width:] - total[..., :-width]
 
 
 class Cycles:
@@ -59,19 +61,28 @@ class Cycles:
         self.phases, self.steps = phases, steps
         self._order = np.argsort(phases[:steps], kind="stable")
         self._keys = phases[self._order] * steps + self._order
-        ordered = phases[self._order]
+        ordered, period = phases[self._order], int(phases.max()) + 1
         cycle = np.arange(steps) - np.searchsorted(ordered, ordered)
-        self._shape = int(phases.max()) + 1, int(cycle.max()) + 1
+        self._shape = int(cycle.max()) + 1, period
         slot = np.empty(steps, dtype=np.int64)
-        slot[self._order] = ordered * self._shape[1] + cycle
-        self._slot = torch.from_numpy(slot)
+        slot[self._order] = cycle * period + (ordered - phases[0]) % period
+        self._slot = None if (slot == np.arange(steps)).all() else torch.from_numpy(slot)
 
     def sums(self, values: Tensor) -> Tensor:
         """At each step, the discounted sum over it and the earlier steps of its phase."""
+        size = self._shape[0] * self._shape[1]
+        if self._slot is None:  # no phase was skipped or repeated
+            return self._down(pad(values, (0, size - self.steps)))[..., : self.steps]
         slot = self._slot.to(values.device)
-        grid = values.new_zeros(*values.shape[:-1], self._shape[0] * self._shape[1])
-        grid = grid.index_copy(-1, slot, values).unflatten(-1, self._shape)
-        return discounted_sum(grid, CYCLE_DISCOUNT).flatten(-2).index_select(-1, slot)
+        grid = values.new_zeros(*values.shape[:-1], size).index_copy(-1, slot, values)
+        return self._down(grid).index_select(-1, slot)
+
+    def _down(self, grid: Tensor) -> Tensor:
+        grid = grid.unflatten(-1, self._shape)
+        if self._shape[0] > _BLOCK:
+            return discounted_sum(grid.mT, CYCLE_DISCOUNT).mT.flatten(-2)
+        weights = discounted_sum(torch.eye(self._shape[0]).to(grid), CYCLE_DISCOUNT)
+        return (weights.T @ grid).flatten(-2)
 
     def latest(self, step: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """The last step up to `limit` that has the phase of `step`; −1 if there is none."""

@@ -8,6 +8,8 @@ from tvlds.solver.runtime import for_kernel, kernel
 
 # In standard deviations: a step adds what its deviation has beyond SLACK, up to LARGEST_DEVIATION.
 SLACK, LARGEST_DEVIATION = 1.0, 3.0
+# A shift makes at least this share of its way in one step. Running means follow a slower drift.
+ABRUPT_SHARE = 0.6
 WARM_UP, SPAN = 10, 300
 LEAST_THRESHOLD, THRESHOLD_FACTOR = 15.0, 2.5
 
@@ -28,7 +30,7 @@ def find_shifts(x: np.ndarray, threshold: float) -> np.ndarray:
 def _cumulative_sums(x: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
     shifted, peaks = np.zeros(x.shape, np.bool_), np.zeros(len(x))
     for node in range(len(x)):
-        level = spread = above = below = 0.0
+        level = spread = above = below = previous = jump = 0.0
         seen = since = 0
         for t in range(x.shape[1]):
             deviation = x[node, t] - level
@@ -39,11 +41,14 @@ def _cumulative_sums(x: np.ndarray, threshold: float) -> tuple[np.ndarray, np.nd
                 score = min(max(deviation / spread, -LARGEST_DEVIATION), LARGEST_DEVIATION)
                 above, below = max(above + score - SLACK, 0.0), max(below - score - SLACK, 0.0)
                 size = min(size, LARGEST_DEVIATION * spread)
+            jump = max(jump, abs(x[node, t] - previous)) if above or below else 0.0
+            previous = x[node, t]
             if seen:
                 spread += (size - spread) / min(seen, SPAN)
             peaks[node] = max(peaks[node], above, below)
             if max(above, below) > threshold:
-                shifted[node, t], since, above, below = True, 0, 0.0, 0.0
+                shifted[node, t], above, below = jump > ABRUPT_SHARE * abs(deviation), 0.0, 0.0
+                since = 0 if shifted[node, t] else since
             seen, since = seen + 1, since + 1
             level += deviation / min(since, SPAN)
     return shifted, peaks

@@ -24,7 +24,7 @@ class Traits:
         nonnegative: whether the variable is never below zero
         others, inputs: the names of the other variables and of the known inputs
         led: whether some node has a leader
-        reach: the longest horizon that is fitted
+        steps, reach: the longest horizon that is wanted, and that is fitted
     """
 
     seasons: Sequence[Season] = ()
@@ -34,6 +34,7 @@ class Traits:
     led: bool = False
     lags: int = 3
     intercept: bool = False
+    steps: int = 1
     reach: int = 1
 
 
@@ -47,11 +48,13 @@ class ForecastTerm(Term):
         forecasts: whether each column is a simple forecast of its own. The fit starts from an
             average of those, and shrinks the coefficients of all other columns towards zero.
         shrinkage: a factor of the ridge penalty, above 1 for columns that are noisy estimates
+        combines: whether it reads the other terms' forecasts, and so comes after them
     """
 
     group: ClassVar[str] = OWN_PAST
     forecasts: ClassVar[bool] = True
     shrinkage: ClassVar[float] = 1.0
+    combines: ClassVar[bool] = False
 
     @classmethod
     def propose(cls, traits: Traits) -> Sequence[ForecastTerm]:
@@ -70,7 +73,8 @@ class ForecastTerm(Term):
 
 def propose_regressors(traits: Traits) -> Regressors:
     """The terms of every kind that suit a variable."""
-    return Regressors(tuple(term for kind in _kinds(ForecastTerm) for term in kind.propose(traits)))
+    kinds = sorted(_kinds(ForecastTerm), key=lambda kind: kind.combines)
+    return Regressors(tuple(term for kind in kinds for term in kind.propose(traits)))
 
 
 def _kinds(base: type[ForecastTerm]) -> Iterator[type[ForecastTerm]]:

@@ -72,7 +72,8 @@ class Growth(ForecastTerm, kind="growth"):
                 for each in (past.last, past.lag(span))
             )
             rate = (now / before).log() / span
-            columns.append(past.last * (damping * rate * past.horizons**damping).tanh().exp())
+            growth = (damping * rate * past.horizons**damping).tanh().expm1()
+            columns.append(past.last * (1 + past.following * growth))
         return columns
 
 

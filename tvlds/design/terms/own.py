@@ -75,7 +75,7 @@ class RootMeans(ForecastTerm, kind="root_means"):
         return [f"{variables[0]} root mean({span})" for span in self.spans]
 
     def ahead(self, past: Past) -> list[Tensor]:
-        roots = root(past.values)
+        roots = past.shared(self, lambda: root(past.values))
         return [past.smooth(roots, span).square() for span in self.spans]
 
 
@@ -143,3 +143,35 @@ class Drift(ForecastTerm, kind="drift"):
 
     def ahead(self, past: Past) -> list[Tensor]:
         return [past.scale]
+
+
+@dataclass(frozen=True)
+class SteadyTrend(ForecastTerm, kind="steady_trend"):
+    """The last few changes go on, as far as they all went one way.
+
+    The share is the square of Kaufman's efficiency ratio. A fall towards zero slows as it nears it.
+    """
+
+    reach: int
+    nonnegative: bool
+    widths: tuple[int, ...] = (3, 7)
+
+    @classmethod
+    def propose(cls, traits: Traits) -> list[SteadyTrend]:
+        return [cls(traits.reach, traits.nonnegative)]
+
+    def names(self, variables: Sequence[str]) -> list[str]:
+        return [f"{variables[0]} steady trend({width})" for width in self.widths]
+
+    def ahead(self, past: Past) -> list[Tensor]:
+        changes = -torch.cat([past.lag(lag) for lag in range(max(self.widths) + 1)], -1).diff()
+        columns = []
+        for width in self.widths:
+            slope = changes[..., :width].mean(-1, keepdim=True)
+            steadiness = divide(slope.abs(), changes[..., :width].abs().mean(-1, keepdim=True))
+            change = slope * steadiness.square() * past.horizons.clamp(max=self.reach)
+            if self.nonnegative:
+                room = past.last.clamp(min=0)
+                change = change.where(change > 0, room * divide(change.clamp(max=0), room).expm1())
+            columns.append(past.last + change)
+        return columns

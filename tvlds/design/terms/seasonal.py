@@ -8,10 +8,14 @@ from typing import Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tvlds.design.past import LONG_RUN_SPAN, Past
-from tvlds.design.running import Profile, divide, root, trailing_sum
+from tvlds.design.running import Profile, discounted_sum, divide, root, trailing_sum
 from tvlds.design.terms.base import SEASON, ForecastTerm, Traits
+
+# An earlier cycle's weight is its distance from the present one to minus this power.
+SIMILARITY_POWER = 4.0
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,9 @@ class AdditiveSeason(_OfOneSeason, kind="additive_season"):
         return [profile, *(f"{profile} + {each}" for each in residuals)]
 
     def ahead(self, past: Past) -> list[Tensor]:
-        usual, known = past.usual(self.season)
-        residual, weight = past.values - usual, past.residual_weight(known)
+        usual = past.usual(self.season)[0]
+        residual = past.shared(self, lambda: past.values - usual)
+        weight = past.residual_weight(self.season)
         recent = [past.smooth(residual, span, weight) for span in self.spans]
         recent += [past.network(past.at(residual)), past.nearby(past.at(residual))]
         profile = past.usual_ahead(self.season)
@@ -67,8 +72,8 @@ class MultiplicativeSeason(_OfOneSeason, kind="multiplicative_season"):
         return [f"{variables[0]} profile({self.label}) * ratio({span})" for span in self.spans]
 
     def ahead(self, past: Past) -> list[Tensor]:
-        usual, known = past.usual(self.season)
-        weight, floor = past.residual_weight(known), 0.1 * past.mean(LONG_RUN_SPAN).abs()
+        usual = past.usual(self.season)[0]
+        weight, floor = past.residual_weight(self.season), 0.1 * past.mean(LONG_RUN_SPAN).abs()
         profile, columns = past.usual_ahead(self.season), []
         for span in self.spans:
             actual, expected = (past.smooth(each, span, weight) for each in (past.values, usual))
@@ -91,17 +96,18 @@ class RootSeason(_OfOneSeason, kind="root_season"):
         return [profile, *(f"{profile} + residual({span})" for span in self.spans)]
 
     def ahead(self, past: Past) -> list[Tensor]:
-        layout, roots = past.layout, root(past.values)
-        profile, level = (
-            Profile(layout.cycles[self.season], roots, past.weight),
-            root(past.long_run),
-        )
-        usual, known = profile.before
-        residual, weight = roots - usual.where(known, level), past.residual_weight(known)
+        layout, weight = past.layout, past.residual_weight(self.season)
+        profile, residual = past.shared(self, lambda: self._profile_and_residual(past))
         mean, known = profile.at(layout.targets, layout.origins[:, None])
-        mean = mean.where(known, past.at(level))
+        mean = mean.where(known, root(past.mean(LONG_RUN_SPAN)))
         recent = [past.smooth(residual, span, weight) for span in self.spans]
         return [each.clamp(min=0).square() for each in (mean, *(mean + one for one in recent))]
+
+    def _profile_and_residual(self, past: Past) -> tuple[Profile, Tensor]:
+        roots = root(past.values)
+        profile = Profile(past.layout.cycles[self.season], roots, past.weight)
+        usual, known = profile.before
+        return profile, roots - usual.where(known, root(past.long_run))
 
 
 @dataclass(frozen=True)
@@ -150,16 +156,20 @@ class SmoothShapes(ForecastTerm, kind="smooth_shapes"):
         return [f"{variables[0]} seasonal shape + level({span})" for span in self.spans]
 
     def ahead(self, past: Past) -> list[Tensor]:
-        layout, rest = past.layout, past.values
-        shape = torch.zeros_like(past.last)
-        for index, period in enumerate(self.periods):
-            profile = self._shape(past, rest, index, period)
-            rest = rest - profile.before[0]
-            shape = shape + profile.at(layout.targets, layout.origins[:, None])[0]
-        weight = past.residual_weight(past.usual(0)[1])
+        layout, (profiles, rest) = past.layout, past.shared(self, lambda: self._shapes(past))
+        shape = sum(profile.at(layout.targets, layout.origins[:, None])[0] for profile in profiles)
+        weight = past.residual_weight(0)
         own = [shape + past.smooth(rest, span, weight) - past.mean(span) for span in self.spans]
         pairs = zip(self.spans, own, strict=True)
         return [past.mean(span) + (each + past.network(each)) / 2 for span, each in pairs]
+
+    def _shapes(self, past: Past) -> tuple[list[Profile], Tensor]:
+        """Each season's shape, and the series without them."""
+        profiles, rest = [], past.values
+        for index, period in enumerate(self.periods):
+            profiles.append(self._shape(past, rest, index, period))
+            rest = rest - profiles[-1].before[0]
+        return profiles, rest
 
     def _shape(self, past: Past, series: Tensor, index: int, period: int) -> Profile:
         started = (past.filled_weight > 0).to(series.dtype)
@@ -171,3 +181,83 @@ class SmoothShapes(ForecastTerm, kind="smooth_shapes"):
         nested = index and period % self.periods[index - 1] == 0
         width = self.periods[index - 1 if nested else index] // 12
         return Profile(past.layout.cycles[index], series - level, weight, width, period - 1)
+
+
+@dataclass(frozen=True)
+class NetworkRatio(_OfOneSeason, kind="network_ratio"):
+    """The profile times the whole network's recent ratio to its profiles, as on a holiday."""
+
+    spans: tuple[float, ...] = (1.2, 4)
+
+    @classmethod
+    def propose(cls, traits: Traits) -> list[Self]:
+        return super().propose(traits) if traits.nonnegative else []
+
+    def names(self, variables: Sequence[str]) -> list[str]:
+        profile = f"{variables[0]} profile({self.label})"
+        return [f"{profile} * network ratio({span})" for span in self.spans]
+
+    def ahead(self, past: Past) -> list[Tensor]:
+        usual = past.usual(self.season)[0]
+        weight, profile = past.residual_weight(self.season), past.usual_ahead(self.season)
+        recent = [
+            [past.smooth(each, span, weight) for each in (past.values, usual)]
+            for span in self.spans
+        ]
+        return [past.rescaled(profile, actual, expected) for actual, expected in recent]
+
+
+@dataclass(frozen=True)
+class SimilarCycles(ForecastTerm, kind="similar_cycles"):
+    """A profile from the earlier cycles in which the network was most like it is now.
+
+    So working days are forecast from working days, even before a week has been seen twice.
+    """
+
+    period: int
+    nonnegative: bool
+    cycles: int = 7
+
+    group, shrinkage = SEASON, 3.0
+
+    @classmethod
+    def propose(cls, traits: Traits) -> list[SimilarCycles]:
+        return [cls(season.period, traits.nonnegative) for season in traits.seasons[:1]]
+
+    def names(self, variables: Sequence[str]) -> list[str]:
+        kinds = "network residual", "residual(1)", "residual(4)"
+        return [f"{variables[0]} similar cycles with {kind}" for kind in kinds]
+
+    def ahead(self, past: Past) -> list[Tensor]:
+        targets = torch.from_numpy(past.layout.targets).to(past.origins.device)
+        span, latest = max(self.period / 6, 3), past.origins[:, None]
+        first, steps = past.first_step(max(span, 4)), past.values.shape[-1]
+        started = past.filled_weight > 0
+
+        def smooth(series: Tensor, known: Tensor, span: float) -> Tensor:
+            sums = (
+                discounted_sum(each, 1 - 1 / span, past.origins - first)
+                for each in (series * known, known)
+            )
+            return divide(*sums)[..., None]
+
+        total = torch.zeros_like(past.last)
+        sums = [total] * 3
+        for back in range(self.period, steps, self.period)[: self.cycles]:
+            then, missing = slice(max(first - back, 0), steps - back), (max(back - first, 0), 0)
+            earlier, known = (
+                pad(past.values[..., then], missing),
+                pad(started[..., then], missing).to(total),
+            )
+            distance = past.scores(smooth((past.values[..., first:] - earlier).abs(), known, span))
+            usable = past.at(started, back) & (latest >= back) & (targets - back <= latest)
+            share = usable * (past.network_mean(distance) + 0.01) ** -SIMILARITY_POWER
+            ahead = past.values[..., (targets - back).clamp(min=0).minimum(latest)]
+            found = ahead, past.at(past.values, back), smooth(earlier, known, 4)
+            total, sums = total + share, [a + share * b for a, b in zip(sums, found, strict=True)]
+        ahead, now, recent = (divide(each, total) for each in sums)
+        shared = ahead + past.network(past.last - now)
+        if self.nonnegative:
+            shared = (shared + past.rescaled(ahead, past.mean(4), recent)) / 2
+        columns = shared, ahead + past.last - now, ahead + past.mean(4) - recent
+        return [each.where(total > 0, past.last) for each in columns]

@@ -11,9 +11,9 @@ import torch
 from tvlds.design.cycles import Season
 from tvlds.design.transforms import Transform
 
-NODE_WISE, SCREENING = "node-wise", "screening"
+NODE_WISE, TOTAL_VARIATION, SCREENING = "node-wise", "total variation", "screening"
 # Every horizon up to this one has a regression. Beyond it, each is this factor after the last.
-DENSE_HORIZONS, HORIZON_FACTOR = 12, 1.3
+DENSE_HORIZONS, HORIZON_FACTOR = 8, 1.25
 FEWEST_ORIGINS = 3
 # A model keeps this many steps, unless they would exceed `KEPT_VALUES`.
 KEPT_STEPS, FEWEST_KEPT_STEPS, KEPT_VALUES = 4096, 256, 24_000_000
@@ -25,7 +25,7 @@ class Choices:
 
     Attributes:
         seasons: by ascending period
-        without: the parts left out, for ablations: groups of terms, `NODE_WISE` or `SCREENING`
+        without: the parts left out, for ablations: groups of terms, or the three names above
     """
 
     steps: int

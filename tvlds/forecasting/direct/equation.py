@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -73,10 +73,13 @@ def columns(regressors: Regressors, block: Block, variable: int) -> Iterator[Ten
     """Each regressor at a block's own nodes. A simple forecast enters less the last value."""
     past: Past = block.pasts[variable]
     others = [other for other in block.pasts if other is not past]
+    forecasts: list[tuple[Callable[[Past], list[Tensor]], list[Tensor]]] = []
     for term in terms_of(regressors):
-        past.others = others
+        past.others, past.forecasts = others, forecasts
         found = term.ahead(past)
-        past.others = ()  # a lasting cycle of references would keep every block's arrays alive
+        past.others = past.forecasts = ()  # a cycle of references would keep every block alive
+        if term.forecasts:
+            forecasts.append((term.ahead, found))
         for column in found:
             yield block.own(column - past.last if term.forecasts else column)
 

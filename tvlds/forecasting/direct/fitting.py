@@ -17,7 +17,7 @@ from tvlds.design.terms import Traits, propose_regressors
 from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
 from tvlds.estimators.tuning.regression import ratio
-from tvlds.forecasting.direct.choices import NODE_WISE, SCREENING, Choices
+from tvlds.forecasting.direct.choices import NODE_WISE, SCREENING, TOTAL_VARIATION, Choices
 from tvlds.forecasting.direct.equation import Equation, terms_of
 from tvlds.forecasting.direct.preparation import Preparation, Stretch, departures
 from tvlds.forecasting.direct.regression import Regression
@@ -30,7 +30,7 @@ from tvlds.forecasting.observations import Observations
 from tvlds.graph import Graph
 
 # The shared coefficients are few, so this many pairs of a node and an origin settle them.
-SAMPLE_ROWS, SAMPLE_NODES, FEWEST_SAMPLED_ORIGINS = 60_000, 400, 150
+SAMPLE_ROWS, SAMPLE_NODES, FEWEST_SAMPLED_ORIGINS = 36_000, 400, 120
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,14 @@ class Fit:
     Attributes:
         typical_inputs: each node's median of each input, [nodes, k]
         faults: the rows node, position, variable and value of the readings left out, [4, count]
+        transitions: as `count_transitions` gives them, over all data so far
     """
 
     preparations: list[Preparation]
     equations: list[Equation]
     typical_inputs: np.ndarray
     faults: np.ndarray
+    transitions: np.ndarray
 
 
 @torch.no_grad()
@@ -106,12 +108,19 @@ def fit_network(
             led=bool(preparations[variable].leaders.size),
             lags=choices.lags,
             intercept=choices.bias,
+            steps=min(choices.steps, int(plan[2][-1])),
             reach=int(plan[2][-1]),
         )
         equations.append(
             _fit_variable(stretch, variable, outcomes[variable], traits, choices, *plan)
         )
-    return Fit(preparations, equations, typical, np.hstack(faults))
+    return Fit(preparations, equations, typical, np.hstack(faults), count_transitions(seen.x))
+
+
+def count_transitions(x: np.ndarray) -> np.ndarray:
+    """How often a variable of each node of `x`, [nodes, time, dim], has two values in a row."""
+    seen = ~np.isnan(x)
+    return (seen[:, 1:] & seen[:, :-1]).any(axis=-1).sum(axis=1)
 
 
 def _fit_variable(
@@ -128,6 +137,8 @@ def _fit_variable(
     terms = terms_of(propose_regressors(traits))
     regressors = Regressors(tuple(term for term in terms if term.group not in choices.without))
     graph = stretch.graph
+    if TOTAL_VARIATION in choices.without:
+        graph = Graph.from_edge_index([], graph.num_nodes)
     block = stretch.block(sample, origins, horizons)
     rows = Rows(regressors, block, variable, outcomes[sample])
     regression = Regression(regressors, rows, choices.steps)

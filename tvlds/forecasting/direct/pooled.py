@@ -1,7 +1,7 @@
 """The coefficients that all nodes share at one horizon.
 
 An average of the simple forecasts is the starting point. Ridge regressions on all columns move
-away from it, and are averaged by their held-out errors.
+away from it, and are averaged by their held-out errors. The adaptive average joins last.
 """
 
 from __future__ import annotations
@@ -28,6 +28,9 @@ AVERAGE_PRIOR_ORIGINS, RIDGE_PRIOR_ORIGINS = 4.0, 3.0
 RIDGE_ORIGINS, RIDGE_NODES, LEAST_RIDGE = 30.0, 8.0, 0.002
 # Multiples of that penalty, with their prior weights.
 RIDGES = {0.03: 0.03, 0.2: 0.17, 1.0: 0.5, 5.0: 0.2, np.inf: 0.1}
+# Held-out folds cannot show conditions that training lacks. So the adaptive average has a fixed
+# share of the forecast, which halves when training has this many steps.
+ADAPTIVE_SHARE, ADAPTIVE_STEPS = 0.55, 250
 
 
 def fit_pooled(
@@ -69,7 +72,11 @@ def fit_pooled(
     products = residual @ sums(held, COMMON_HELD_OUT) @ residual.mT
     prior = np.array(list(RIDGES.values()))
     weights = nested_weights(products, prior, RIDGE_PRIOR_ORIGINS / independent[-1])
-    return np.einsum("sc,scj->sj", weights, candidates)
+    coef = np.einsum("sc,scj->sj", weights, candidates)
+    if (adaptive := np.array([term.combines for term in terms])).any():
+        span = origins[-1] - origins[0] + 1
+        coef += (adaptive - coef) * ADAPTIVE_SHARE / (1 + span / ADAPTIVE_STEPS)
+    return coef
 
 
 def nested_weights(products: np.ndarray, prior: np.ndarray, strength: float) -> np.ndarray:
@@ -108,10 +115,10 @@ def _average_of_forecasts(gram: np.ndarray, simple: np.ndarray, origins: float) 
 
 def _ridge_path(gram: np.ndarray, start: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """Each set's regressions, shrunk towards `start`: [sets, ridges, columns]."""
-    cross, gram = gram[:, :-1, -1], gram[:, :-1, :-1]
+    energy, cross, gram = gram[:, -1:, -1], gram[:, :-1, -1], gram[:, :-1, :-1]
     squares = np.einsum("sjj->sj", gram)
     # A column that is nearly zero in training must not get a huge coefficient.
-    squares = np.maximum(squares, 1e-3 * np.median(squares, axis=1, keepdims=True))
+    squares = np.maximum(squares, 3e-3 * energy)
     unit = np.sqrt(ratio(np.ones_like(squares), squares * penalty))
     values, vectors = np.linalg.eigh(gram * unit[:, None] * unit[..., None])
     slope = np.einsum("sjk,sj->sk", vectors, unit * (cross - np.einsum("sjk,sk->sj", gram, start)))

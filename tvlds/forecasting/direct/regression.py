@@ -59,7 +59,8 @@ class Regression:
             # A column's direction has the size of the residual, so one gain suits all horizons.
             root = np.sqrt(weight * rows.importance)
             sizes = np.linalg.norm((matrix[varying] * root).reshape(len(varying), -1), axis=1)
-            unit = ratio(np.linalg.norm((matrix[-1] - along[0]) * root), sizes)
+            residual = np.linalg.norm((matrix[-1] - along[0]) * root)
+            unit = ratio(residual, np.maximum(sizes, 0.05 * residual))
             along[1:] = matrix[varying] * unit[:, None, None]
             self.coef[index] = self.directions[index, 0] = coef[-1]
             self.directions[index, 1 + np.arange(len(varying)), varying] = unit

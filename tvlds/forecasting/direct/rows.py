@@ -5,22 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from torch import Tensor
 
+from tvlds.design.past import SIZE_POWER, importance
 from tvlds.design.regressors import Regressors
 from tvlds.design.splits import blocked_folds
+from tvlds.design.terms.base import SEASON
 from tvlds.estimators.tuning.regression import ratio
-from tvlds.forecasting.direct.equation import columns
+from tvlds.forecasting.direct.equation import columns, term_of_each_column
 from tvlds.forecasting.direct.preparation import Block
 
 FOLDS = 5
-# A row's weight is its volatility to this power: between least squares (0) and equal say (−2).
-VOLATILITY_POWER = -0.6
-# A change beyond this many usual ones gets Huber's weight.
-HUBER_THRESHOLD = 6.0
-# A node counts as at most this many times the median node's size. One that is `ALIEN_SIZE` times
-# larger is taken to have other units, and counts as the median node.
-LARGEST_SIZE, ALIEN_SIZE = 10.0, 300.0
+# A change beyond this many usual ones, which no season foresaw, gets Huber's weight.
+HUBER_THRESHOLD = 4.0
 # In a long series, the oldest row weighs exp(−FORGETTING) of the newest.
 FORGETTING, FORGETTING_ORIGINS = 1.5, 200
 
@@ -83,6 +81,9 @@ class Rows:
         layout = past.layout
         self.horizons, self.folds = layout.horizons, Folds.of(layout.origins)
         self._columns = [by_horizon(each) for each in columns(regressors, block, variable)]
+        terms = term_of_each_column(regressors)
+        pairs = zip(terms, self._columns, strict=True)
+        self._foreseen = [c for term, c in pairs if term.group == SEASON and term.forecasts][::4]
         padded = np.pad(outcomes, ((0, 0), (0, layout.horizons[-1])), constant_values=np.nan)
         self.base = by_horizon(block.own(past.last) + block.effects[variable])
         change = padded[:, layout.targets].T - self.base
@@ -95,19 +96,20 @@ class Rows:
         self.size = ratio((volatility * current).sum(0), current.sum(0))
         median = np.median(self.size[self.size > 0]) if self.size.any() else 1.0
         self.size = np.where(self.size > 0, self.size, 0.1 * median)
-        relative = self.size / median
-        counted = np.where(relative > ALIEN_SIZE, 1, np.minimum(relative, LARGEST_SIZE))
-        self.importance = counted ** (2 + VOLATILITY_POWER)
+        self.importance = importance(torch.from_numpy(self.size)).numpy()
         self._volatility = volatility + 0.2 * self.size
         origins = layout.origins
         span = origins[-1] - origins[0] + 1
         recency = np.exp(FORGETTING * (origins - origins[-1]) / (span + FORGETTING_ORIGINS))
-        self._weight = (self._volatility / self.size) ** VOLATILITY_POWER / self.size**2
+        self._weight = (self._volatility / self.size) ** (SIZE_POWER - 2) / self.size**2
         self._weight *= current * recency[:, None]
 
     def weight(self, index: int) -> np.ndarray:
         """The weights at the horizon with this index. They make each node's rows free of units."""
-        valid, score = self.valid[index], np.abs(self.change[index]) / self._volatility
+        valid, score = self.valid[index], np.abs(self.change[index])
+        for column in self._foreseen:
+            score = np.minimum(score, np.abs(self.change[index] - column[index % len(column)]))
+        score /= self._volatility
         usual = np.minimum(score[valid], 10).mean() if score.any() else 1.0
         return self._weight * valid / np.maximum(score / (HUBER_THRESHOLD * usual), 1)
 

@@ -27,11 +27,13 @@ class Unrest:
 
     Attributes:
         sizes: three volatilities and the scale, along a first axis
+        usual: the running mean over the span of the longest volatility
         zeros: the share of recent values that were 0
     """
 
     sizes: np.ndarray
     last: np.ndarray
+    usual: np.ndarray
     count: np.ndarray
     age: np.ndarray
     zeros: np.ndarray
@@ -41,14 +43,22 @@ class Unrest:
         """Of the first `nodes` nodes."""
         zeros = past.smooth((past.observed == 0).to(past.counted), 100, past.counted)
         sizes = [past.volatility(span) for span in (3, 15, 100)]
-        values = torch.stack([*sizes, past.scale, past.last, past.count, past.age, zeros])
+        others = (
+            past.last,
+            past.smooth(past.observed, 100, past.counted),
+            past.count,
+            past.age,
+            zeros,
+        )
+        values = torch.stack([*sizes, past.scale, *others])
         values = values[:, :nodes].permute(0, 3, 2, 1).contiguous().numpy()
         return cls(values[:4], *values[4:])
 
     def signs(self, mean: np.ndarray, nonnegative: bool) -> np.ndarray:
         """Quantities in the data's units that the error may grow with, [SIGNS, *mean.shape]."""
-        level = mean.clip(0) * nonnegative
-        signs = [*self.sizes, np.abs(mean - self.last), level, np.sqrt(level * self.sizes[2])]
+        level = ratio(mean.clip(0), self.usual).clip(max=20) * nonnegative
+        signs = [*self.sizes, np.abs(mean - self.last)]
+        signs += [self.sizes[2] * level, self.sizes[2] * np.sqrt(level)]
         youth = np.sqrt(1 + YOUTH / np.maximum(self.count, 1))
         return np.stack(np.broadcast_arrays(*signs)) * youth
 

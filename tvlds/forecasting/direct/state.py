@@ -17,9 +17,9 @@ from tvlds.design.links import likeness_graph
 from tvlds.design.seasons import SeasonSetting, resolve_seasons
 from tvlds.design.timeline import Timeline
 from tvlds.errors import InputError
-from tvlds.forecasting.direct import explaining, stored
+from tvlds.forecasting.direct import coefficients, explaining, notes, stored
 from tvlds.forecasting.direct.choices import Choices
-from tvlds.forecasting.direct.fitting import Fit, Labels, fit_network
+from tvlds.forecasting.direct.fitting import Fit, Labels, count_transitions, fit_network
 from tvlds.forecasting.direct.forecasts import forecast
 from tvlds.forecasting.direct.preparation import Stretch, departures
 from tvlds.forecasting.observations import Network, Observations
@@ -81,6 +81,10 @@ class DirectState(State):
         return self.choices.log
 
     @property
+    def steps(self) -> int:
+        return max(self.choices.steps, min(int(each.horizons[-1]) for each in self.fit.equations))
+
+    @property
     def lags(self) -> int:
         return self.choices.lags
 
@@ -101,8 +105,7 @@ class DirectState(State):
 
     @property
     def transitions(self) -> np.ndarray:
-        seen = ~np.isnan(self.history.x)
-        return (seen[:, 1:] & seen[:, :-1]).any(axis=-1).sum(axis=1)
+        return self.fit.transitions
 
     def bands(
         self, fresh: Observations, origins: range, steps: int, levels: Sequence[float]
@@ -135,7 +138,11 @@ class DirectState(State):
                 zip(self.fit.equations, stretch.series, strict=True)
             )
         ]
+        empty = torch.stack([each.isnan().all(-1, keepdim=True) for each in stretch.series], -1)
         mean = torch.stack(means, dim=-1)
+        # A node without a value takes the others' mean, so that a loss stays finite.
+        others = (mean * ~empty).sum(-3, keepdim=True) / (~empty).sum(-3, keepdim=True).clamp(min=1)
+        mean = mean.where(~empty, others)
         return (self.choices.transform.inverse(mean) if self.choices.log else mean).to(x.dtype)
 
     def grown(self, graph: Graph, neighbours: np.ndarray, fresh: Observations) -> Self:
@@ -147,21 +154,30 @@ class DirectState(State):
     def updated(self, fresh: Observations) -> Self:
         start = max(min(self.history.start, fresh.start), 0)
         stop = max(self.history.stop, fresh.stop)
-        start = max(start, min(fresh.start, stop - self.memory))
+        start = max(start, fresh.start - 2 * self.memory)
         known = [
             each.input_series().stop for each in (self.history, fresh) if each.inputs is not None
         ]
-        return self._refit(self._merged(self.history, fresh, start, stop, max([stop, *known])))
+        seen = self._merged(self.history, fresh, start, stop, max([stop, *known]))
+        state = self._refit(seen)
+        # The transitions before the history are no longer there to count.
+        old = count_transitions(self.history.x[:, max(start - self.history.start, 0) :])
+        new = count_transitions(seen.x[:, max(self.history.start - start, 0) :])
+        total = np.maximum(self.transitions - old + new, state.transitions)
+        return state.replace(fit=replace(state.fit, transitions=total))
 
     def refitted(self, past: Observations) -> Self:
         state = self._refit(self._merged(past, past, past.start, past.stop, past.stop))
         return state.replace(history=self.history)
 
     def coefficient_table(self, network: Network) -> pd.DataFrame:
-        return explaining.coefficient_table(self.fit, self.choices, network)
+        inputs = None if self.history.inputs is None else torch.from_numpy(self.history.inputs)
+        stretch = self._stretch(torch.from_numpy(self.history.x), inputs, self.history.start)
+        linear = coefficients.nearest_autoregression(self.fit, stretch, self.lags)
+        return coefficients.coefficient_table(self.fit, self.choices, linear, network)
 
     def coefficient_map(self, network: Network) -> tuple[list[str], np.ndarray] | None:
-        return explaining.coefficient_map(self.fit, network)
+        return coefficients.coefficient_map(self.fit, network)
 
     def contributions(self, network: Network) -> pd.DataFrame:
         return explaining.contributions(self.fit, self.choices, network)
@@ -170,13 +186,13 @@ class DirectState(State):
         return explaining.seasonal_shape(self.fit, self.choices, self.history, network)
 
     def notes(self, network: Network) -> list[str]:
-        return self.remarks + explaining.fit_notes(self.fit, self.choices, self.history, network)
+        return self.remarks + notes.fit_notes(self.fit, self.choices, self.history, network)
 
     def cautions(self, network: Network, fresh: Observations) -> list[str]:
         window = self._window(fresh, fresh.stop, fresh.stop, 0)
         # Earlier faults are among the notes of the fit, and no longer move a forecast.
         since = max(min(self.history.stop, fresh.stop - 1), fresh.start)
-        return explaining.fresh_notes(self.fit, self.choices, self.graph, window, since, network)
+        return notes.fresh_notes(self.fit, self.choices, self.graph, window, since, network)
 
     def to_plain(self) -> dict[str, Any]:
         own = {"choices": self.choices.state(), "remarks": self.remarks}
@@ -262,6 +278,8 @@ def fit_direct(
     if lags is not None:
         choices = replace(choices, lags=as_count(lags, "lags"))
     count, length, _ = seen.x.shape
+    if lags is not None and lags >= length:
+        raise InputError(f"lags={lags} needs more than {lags} steps, but the series has {length}.")
     sample = seen.x[:: -(-count // SEASON_SEARCH_NODES)]
     sample = np.where(find_faults(sample, graph if len(sample) == count else None), np.nan, sample)
     sample = choices.transform(torch.from_numpy(sample)).numpy() if log else sample

@@ -37,7 +37,9 @@ def to_plain(fit: Fit) -> dict[str, Any]:
         }
         for preparation, equation in zip(fit.preparations, fit.equations, strict=True)
     ]
-    return {"equations": equations, "typical_inputs": fit.typical_inputs, "faults": fit.faults}
+    return {"equations": equations} | {
+        name: getattr(fit, name) for name in ("typical_inputs", "faults", "transitions")
+    }
 
 
 def from_plain(stored: Stored, nodes: int, labels: Labels) -> Fit:
@@ -58,7 +60,11 @@ def from_plain(stored: Stored, nodes: int, labels: Labels) -> Fit:
         preparations.append(Preparation(fault, shift, persistence, leaders, response))
         equations.append(_equation(each, nodes))
     faults = stored.array("faults", 4, stored["faults"].shape[-1])
-    return Fit(preparations, equations, stored.array("typical_inputs", nodes, inputs), faults)
+    typical, transitions = (
+        stored.array("typical_inputs", nodes, inputs),
+        stored.array("transitions", nodes),
+    )
+    return Fit(preparations, equations, typical, faults, transitions)
 
 
 def _equation(stored: Stored, nodes: int) -> Equation:
@@ -94,4 +100,5 @@ def with_new_nodes(fit: Fit, neighbours: np.ndarray) -> Fit:
         for module in modules:
             values = extended(getattr(module, name).detach().cpu().numpy())
             setattr(module, name, nn.Parameter(torch.from_numpy(values)))
-    return replace(fit, typical_inputs=extended(fit.typical_inputs))
+    transitions = np.pad(fit.transitions, (0, len(neighbours)))
+    return replace(fit, typical_inputs=extended(fit.typical_inputs), transitions=transitions)
