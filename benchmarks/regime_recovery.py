@@ -95,7 +95,7 @@ def simulate(features, steps=600, jump=0.0, memory=0.6, kind="grid", nodes=64, s
 
 def trials(runs, features=(), **setting):
     """Each run's regimes, which of their boundaries are true, and the number of true ones."""
-    for seed in range(runs):
+    for seed in range(100, 100 + runs):
         x, graph, inputs, east = simulate(features, seed=seed, **setting)
         regimes = estimate_regimes(x, graph, inputs=inputs, seed=seed)
         yield (

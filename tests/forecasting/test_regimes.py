@@ -50,6 +50,9 @@ IDENTICAL = {
     "growing cycle": lambda: series() + SIDE * (1 + TIME / 60) * np.sin(2 * np.pi * TIME / 24),
     "trend": lambda: series() + SIDE * (np.exp(TIME / 150) + 4 * np.sin(TIME / 60)),
     "shifts": lambda: series() + 15 * SIDE * (draw().integers(600, size=(36, 1)) < TIME),
+    "shifts in a short series": lambda: (
+        series(steps=100) + 8 * SIDE * (draw().integers(100, size=(36, 1)) < TIME[:100])
+    ),
     "scales": lambda: series() * 10 ** draw().uniform(-6, 6, (36, 1)),
     "tails": lambda: series(noise=draw().standard_t(np.where(SIDE, 2.5, 50), (36, 600))),
     "shared noise": lambda: series(

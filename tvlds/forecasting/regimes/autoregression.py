@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.special import ndtri
 
 from tvlds.forecasting.regimes.nuisance import MEMORY, Nuisance
 
@@ -115,7 +116,8 @@ def autoregress(x: np.ndarray, inputs: np.ndarray, lags: int, nuisance: Nuisance
         part, residuals = regress(
             states[active, :dim], states[active, dim:], others, mask, nuisance
         )
-        part.trend_rank += (shifts[active] < steps).sum(1)
+        # Beside a spline, a step spreads a shock about half as far as one more knot does.
+        part.trend_rank += (shifts[active] < steps).sum(1) / 2
         for field in fields(fit):
             getattr(fit, field.name)[active] = getattr(part, field.name)
     return fit
@@ -164,10 +166,13 @@ def _level_shift(z: np.ndarray, kept: np.ndarray, nuisance: Nuisance) -> np.ndar
     """The step of each node's clearest shift, or the number of steps if it has none.
 
     A shift shows in the residuals `z`, [nodes, dim, time], as one large value and then an offset.
+    A short series hides the offset in a long memory, so a large value that is not undone suffices.
     """
     offset = nuisance.step_scores(z * kept)
     score = np.maximum(np.abs(offset), np.abs(offset + z.clip(-OUTLIER, OUTLIER)) / 2**0.5)
-    best = (np.abs(offset + z) * (score > SHIFT)).max(1)
+    undone = np.minimum(z * np.roll(z, 1, -1), z * np.roll(z, -1, -1)) < -0.35 * z**2
+    lasting = (np.abs(z) > -ndtri(0.1 / z.shape[-1])) & ~undone
+    best = (np.abs(offset + z) * ((score > SHIFT) | lasting)).max(1)
     return np.where(best.any(1), best.argmax(1), z.shape[-1])
 
 

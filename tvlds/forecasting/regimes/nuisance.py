@@ -56,7 +56,7 @@ class Nuisance:
 
     def trend_rank(self, mask: np.ndarray) -> np.ndarray:
         """How many of the spline's columns each node's steps touch, [nodes]."""
-        return (mask @ self.trend > 1e-3).sum(1)
+        return (mask @ self.trend > 1e-3).sum(1, dtype=float)
 
     def leakage(self, mask: np.ndarray, trend_rank: np.ndarray) -> np.ndarray:
         """The sums of the first off-diagonals of each node's hat matrix, [nodes, MEMORY].
