@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from tvlds.reading.wording import count, listing, setting
 
 __all__ = ["is_airdata", "load_airdata", "read_airdata", "read_airdata_tables"]
 
-File = str | os.PathLike[str] | IO[Any] | pd.DataFrame
+File: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 Parameters = str | int | Sequence[str | int] | None
 Years = int | Sequence[int] | None
 

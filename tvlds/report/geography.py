@@ -116,7 +116,7 @@ def _countries() -> np.ndarray:
     """A polygon for each ring. A hole in one country is another country, so it is drawn too."""
     spec = find_spec(LAND_PACKAGE)
     folders = (spec.submodule_search_locations or []) if spec else []
-    polygons = []
+    polygons: list[shapely.Polygon] = []
     for archive in [file for folder in folders for file in Path(folder).glob("ne_*.zip")][:1]:
         with shapefile.Reader(archive) as countries:
             for country in countries.iterShapes():
