@@ -18,7 +18,7 @@ import pyarrow.csv
 import tvlds
 from tvlds.reading.table import read_table
 
-SIZES = ((1_000, 3_650), (1_000_000, 10))
+SIZES = ((1_000, 3_650, 3), (1_000_000, 10, 1))  # stations, days, runs
 
 
 def write_files(folder: Path, nodes: int, days: int) -> tuple[Path, Path]:
@@ -44,22 +44,27 @@ def with_pandas(path: Path) -> np.ndarray:
     return rows.pivot(index="station", columns="date", values="pm10").to_numpy()
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
+def timed(work: Callable[[], Any], runs: int) -> tuple[Any, float]:
+    """The result, and the least CPU time of the runs."""
+    seconds = []
+    for _ in range(runs):
+        start = time.process_time()
+        result = work()
+        seconds.append(time.process_time() - start)
+    return result, min(seconds)
 
 
 def main() -> None:
     read_table(tvlds.sample_data())  # loads the libraries
     print("| Stations × days | File | `read_table` | pandas | Ratio | With the graph |")
     print("|---|---|---|---|---|---|")
-    for nodes, days in SIZES:
+    for nodes, days, runs in SIZES:
         with tempfile.TemporaryDirectory() as folder:
             series, stations = write_files(Path(folder), nodes, days)
-            data, ours = timed(partial(read_table, series))
-            expected, theirs = timed(partial(with_pandas, series))
+            data, ours = timed(partial(read_table, series), runs)
+            expected, theirs = timed(partial(with_pandas, series), runs)
             np.testing.assert_allclose(data.x[..., 0], expected, rtol=1e-14)
-            _, whole = timed(partial(read_table, series, stations))
+            _, whole = timed(partial(read_table, series, stations), runs)
             print(
                 f"| {nodes:,} × {days:,} | {series.stat().st_size / 1e6:.0f} MB | {ours:.1f} s | "
                 f"{theirs:.1f} s | {ours / theirs:.2f} | {whole:.1f} s |"

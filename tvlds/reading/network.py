@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from tvlds.errors import InputError
 from tvlds.graph import Graph
 from tvlds.graph.edges import as_array
-from tvlds.reading.attributes import with_label_storage
 
 if TYPE_CHECKING:
     import torch
@@ -47,6 +46,8 @@ def network_data(
     """
     import torch  # late, so that tvlds-inspect starts without them
     from torch_geometric.data import Data
+
+    from tvlds.reading.attributes import with_label_storage
 
     series = _float64(x)
     if series.ndim != 3:
