@@ -12,4 +12,4 @@ experiment:
     variable: [88502]
     year: [2014, 2015, 2016, 2017, 2018, 2019, 2020, 2021, 2022, 2023]
   settings:
-    forecaster: [10]
+    forecaster: [[10, 10], [60, 10]]

@@ -122,7 +122,7 @@ def test_the_forecaster_is_scored_on_the_same_points_and_sees_no_later_day(natio
             return x[:, -1:].expand(-1, steps, -1)
 
     persistence = cell(national[0], methods="persistence", repeats=2).query("measure == 'mse'")
-    alone = {"methods": [], "forecaster": [3], "repeats": 2}
+    alone = {"methods": [], "forecaster": [[15, 3]], "repeats": 2}
     own = cell(national[0], **alone).query("measure == 'mse'")["value"]
     assert own.sum() < persistence["value"].sum()  # the zigzags are bounded, so they revert
     monkeypatch.setattr("tvlds.studies.air_forecaster.Forecaster", LastValue)
@@ -170,6 +170,7 @@ def test_stability_as_a_variance_and_as_a_standard_deviation(national):
     ("changes", "message"),
     [
         ({"protocol": {"bufer": 3}}, "no setting experiment.settings.protocol.bufer"),
+        ({"forecaster": True}, "pairs of T and k"),
         ({"repeats": 1}, "at least 2"),
         ({"transforms": {"pm10": "sqrt"}}, "none, log, loglog"),
         ({"stability": "range"}, "variance, sd"),

@@ -37,18 +37,20 @@ def errors(
     maps: Mapping[str, int] | None = None,
     spacing: float = 2.0,
     resolution: float = 1.1,
-    forecaster: Sequence[int] = (),
+    forecaster: Sequence[Sequence[int]] = (),
 ) -> list[Row]:
     """Rows of `measure` and `value`; docs/air-quality.md lists the measures and the settings.
 
     The random starts depend on the seed and the year alone, so all methods and graphs meet the
-    same days. `Forecaster.fit` is scored too if `neighbors` is among those in `forecaster`.
+    same days. `Forecaster.fit` is scored too if `forecaster` lists the pair [train, neighbors].
     """
     as_count(repeats, f"{SETTINGS}.repeats", minimum=2)
     if stability not in _STABILITY:
         raise InputError(
             f"{SETTINGS}.stability is {stability!r}. Choose from {', '.join(_STABILITY)}."
         )
+    if not isinstance(forecaster, Sequence) or any(np.shape(pair) != (2,) for pair in forecaster):
+        raise InputError(f"{SETTINGS}.forecaster must list pairs of T and k, like [[10,10]].")
     plan = call_with(Protocol, f"{SETTINGS}.protocol", protocol)
     transform = transform_of(variable, transforms)
     data = load(source, variable, year)
@@ -88,7 +90,7 @@ def errors(
         ]
         if mapped:
             rows += _station_rows(stations, coefs[0, :, 0, 0], measure="coefficient", method=method)
-    if neighbors in np.atleast_1d(forecaster):
+    if [train, neighbors] in map(list, forecaster):
         scores = pd.DataFrame([forecaster_errors(run, graph, year) for run in runs]).mean()
         rows += [
             {"measure": "mse", "method": "forecaster", "horizon": ahead, "value": value}

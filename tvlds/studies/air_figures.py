@@ -111,7 +111,7 @@ def _boxes(panel: Axes, scores: pd.DataFrame, methods: Sequence[str]) -> None:
             continue
         panel.boxplot(
             [values.dropna() for _, values in groups],
-            positions=np.arange(len(lengths)) - 0.4 + (index + 0.5) * width,
+            positions=np.searchsorted(lengths, list(groups.groups)) - 0.4 + (index + 0.5) * width,
             widths=0.8 * width,
             patch_artist=True,
             manage_ticks=False,

@@ -32,7 +32,7 @@ experiment:
       center: false # subtract each station's training mean
       score_filled: true # score forecasts against carried-forward values too
     methods: [tv, laplacian, group_lasso, ols, pooled, persistence]
-    forecaster: [] # the k at which tvlds.Forecaster.fit is scored too
+    forecaster: [] # the pairs [T, k] at which tvlds.Forecaster.fit is scored too
     repeats: 6
     stability: variance # or sd: of a coefficient over the repeats, averaged over all of them
     maps: {train: 15, neighbors: 5, day: 100} # drawn if the grid holds this train and neighbors
