@@ -60,17 +60,19 @@ def cells(graph, first, second, jumps):
 
 def draw(figure, name, pos, both):
     """Each half's map, coloured by the sum of the first variable's own coefficients."""
+    if np.ptp(pos[:, 0] % 360) < np.ptp(pos[:, 0]) - 1:  # across the date line
+        pos = np.column_stack([pos[:, 0] % 360, pos[:, 1]])
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     own = [
         r.means.reshape(-1, *r.units.shape)[:, 0, :: len(r.units)].sum(1)[r.labels] for r in both
     ]
     low, high = np.quantile(own, [0.01, 0.99])
     for panel, regimes, values, half in zip(panels, both, own, ("first", "second"), strict=True):
-        size = min(40, 25_000 / len(pos))
-        dots = panel.scatter(*pos.T, c=values, s=size, vmin=low, vmax=high, linewidths=0)
+        size = min(25, 50_000 / len(pos))
+        dots = panel.scatter(*pos.T, c=values, s=size, vmin=low, vmax=high, linewidths=0, zorder=2)
         for kept, colour in (~regimes.stable, "0.7"), (regimes.stable, "crimson"):
             lines = pos[regimes.boundaries[:, kept].T]
-            panel.add_collection(LineCollection(lines, colors=colour, linewidths=0.9))
+            panel.add_collection(LineCollection(lines, colors=colour, zorder=1, linewidths=0.6))
         panel.set_title(f"{name}, {half} half: {regimes.count} regimes", fontsize=10)
         panel.set_xlabel("longitude")
     panels[0].set_ylabel("latitude")
