@@ -92,3 +92,17 @@ def test_a_warm_start_that_a_huge_lam_makes_useless():
 def test_bad_statistics(gram, message):
     with pytest.raises(InputError, match=message):
         TVSolver(gram, np.ones((3, 1, 1)), Graph.from_edge_index(topologies.chain(3), 3))
+
+
+def test_groups_that_differ_by_rounding_do_not_block_a_solve():
+    """Where a regressor is absent, a ridge leaves neighbours at 0 but for their rounding errors."""
+    graph = Graph.from_edge_index(topologies.chain(400), 400)
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        z = rng.normal(size=(400, 20, 5)) * (rng.random((400, 1, 5)) < 0.2)
+        z += 3 * z[..., :1] * (z != 0)
+        gram, cross = z.mT @ z, rng.normal(size=(400, 1, 20)) @ z
+        solver = TVSolver(gram, cross, graph, tol=1e-7, max_iter=50)
+        for lam, ridge in (6.0, 10), (2.0, 30), (0.75, 60), (0.03, 1):
+            solver.update(gram + ridge * np.eye(5), cross)
+            assert solver.solve(lam / 400).converged

@@ -63,6 +63,10 @@ def newton_steps(rows: Rows, work: Work, tol: float, max_iter: int, stop: np.nda
                 progress.damping = max(progress.damping / 10, progress.least_damping)
                 break
             if progress.damping > MOST_DAMPING:
+                # Groups that differ by a rounding error block every step until they have merged.
+                if step.size < offset[features]:
+                    _accept(rows, work, r, trial, step)
+                    progress.damping = RETRY_DAMPING
                 break
             progress.damping = max(10 * progress.damping, RETRY_DAMPING)
             progress.boldness = max(boldness / 2, LEAST_BOLDNESS)
