@@ -14,7 +14,7 @@ for variable in ("OMP_NUM_THREADS", "TVLDS_THREADS"):
 import against_general  # noqa: E402
 import against_ourselves  # noqa: E402
 import against_prox  # noqa: E402
-from cases import TOPOLOGIES  # noqa: E402
+from cases import TOPOLOGIES, make_case  # noqa: E402
 
 PARTS = {
     "headline": against_general.headline,
@@ -39,6 +39,8 @@ if __name__ == "__main__":
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores")
+    small = make_case("grid", 100, 2)
+    small.path(small.lams())  # so that no timing includes the compiler
     for name in options.parts or PARTS:
         print(f"\n## {name}\n", flush=True)
         PARTS[name](options)

@@ -155,7 +155,12 @@ def test_a_network_without_a_linear_part_gets_a_row_and_its_own_forecast(tmp_pat
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_is_a_failure_that_says_how_to_resume(tmp_path, monkeypatch, capsys, stop):
+def test_a_signal_is_a_failure_that_says_how_to_resume(
+    tmp_path, monkeypatch, capsys, request, stop
+):
+    # A shell starts background jobs with SIGINT ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     monkeypatch.setattr(GraphLDSModule, "on_validation_start", lambda _: signal.raise_signal(stop))
     with pytest.raises(SystemExit, match="130"):
         run(tmp_path)

@@ -194,7 +194,7 @@ def _residual_share(steps: int, length: float) -> np.ndarray:
         phases * visits * (np.sinc(visits * turns) / np.sinc(turns)) ** 2
         for phases, visits in ((extra, cycles + 1), (length - extra, cycles))
     )
-    return (1 - removed / steps).clip(min=0)
+    return np.maximum(1 - removed / steps, 0)
 
 
 def _power(values: np.ndarray) -> np.ndarray:

@@ -54,8 +54,8 @@ def resolve_seasons(
     calendar, given = calendar_seasons(timeline), []
     if not (isinstance(season, str) and season == "auto"):
         several = isinstance(season, Iterable) and not isinstance(season, str)
-        values = list(season) if several else [season]  # type: ignore[arg-type]
-        given = list(dict.fromkeys(_given(value, calendar) for value in values))
+        asked = list(season) if several else [season]  # type: ignore[arg-type]
+        given = list(dict.fromkeys(_given(value, calendar) for value in asked))
         if len(given) != 1:
             return sorted(given, key=lambda each: each.period)
     values = x.detach().cpu().numpy() if isinstance(x, Tensor) else np.asarray(x)

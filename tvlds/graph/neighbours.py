@@ -38,7 +38,7 @@ def knn_edges(pos: ArrayLike, k: int, spherical: bool = False) -> np.ndarray:
     """Join each point to its `k` nearest others; [2, edges], each edge once."""
     if k < 1:
         raise InputError(f"k is {k}, but the number of neighbours must be at least 1.")
-    count = len(pos)
+    count = np.shape(pos)[0]
     if count < 2:
         return np.zeros((2, 0), dtype=np.int64)
     _, found = nearest(pos, pos, k + 1, spherical)

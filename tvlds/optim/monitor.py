@@ -33,7 +33,7 @@ def fusion_metrics(
         values; "node_groups", the number of groups that share all values; "fused_edges", the
         share of (edge, value) pairs that are equal; and "total_variation", without λ.
     """
-    metrics = {}
+    metrics: dict[str, float] = {}
     for name, tie in zip(_names(optimizer, model), optimizer.ties(), strict=True):
         graph = tie.graph
         values = as_array(tie.parameter).reshape(graph.num_nodes, -1)
@@ -83,7 +83,7 @@ def log_fusion(
 
 
 def _names(optimizer: ProximalOptimizer, model: nn.Module | None) -> list[str]:
-    names = {}
+    names: dict[Tensor, str] = {}
     for group in optimizer.param_groups:
         names.update(zip(group["params"], group.get("param_names", ()), strict=False))
     if model is not None:
@@ -112,7 +112,7 @@ def _picture(graph: Graph, labels: np.ndarray, pos: np.ndarray | None) -> Figure
         axes, colours = figure.add_subplot(rows, columns, index + 1), _colours(label)
         fused = graph.edges[:, label[graph.edges[0]] == label[graph.edges[1]]]
         axes.add_collection(LineCollection(list(pos[fused.T]), colors=colours[fused[0]], lw=1))
-        axes.scatter(*pos.T, c=colours, s=min(30, 4000 / len(pos)), lw=0)
+        axes.scatter(pos[:, 0], pos[:, 1], c=colours, s=min(30, 4000 / len(pos)), lw=0)
         axes.set(title=f"value {index}, groups: {label.max() + 1}", xticks=[], yticks=[])
     return figure
 

@@ -158,7 +158,7 @@ def _fitter(model: str | Fitter, options: dict[str, object]) -> Fitter:
     if isinstance(model, type) or not callable(model):
         one_of(*MODELS).check("model", model)
         model = MODELS[str(model)]()
-    known = [each.name for each in fields(model)] if is_dataclass(model) else []
+    known: list[str] = [each.name for each in fields(model)] if is_dataclass(model) else []
     if unknown := [key for key in options if key not in known]:
         raise InputError(f"{type(model).__name__} has no setting {unknown[0]}. Leave it out.")
     return replace(model, **options) if options else model  # type: ignore[type-var]

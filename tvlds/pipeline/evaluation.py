@@ -67,7 +67,7 @@ def worse_than_persistence(evaluation: Evaluation, fits: Fits) -> list[str]:
     name, by_horizon = fits.chosen.name, evaluation.mse_by_horizon
     errors = {"one step ahead": evaluation.one_step.mse}
     if name in by_horizon and (count := len(evaluation.horizons)) > 1:
-        means = {method: np.nanmean(each) for method, each in by_horizon.items()}
+        means = {method: float(np.nanmean(each)) for method, each in by_horizon.items()}
         errors[f"over the {count} horizons"] = means
     excesses = [
         f"{mse[name] / mse['persistence']:,.2f} times as large {where}"

@@ -131,8 +131,8 @@ class Results:
             "notes": self.notes,
         }
         truth = getattr(data.data, "A", None)
-        comparable = model is not None and truth is not None and truth.shape == model.A.shape
-        if model is not None and comparable and data.transform.is_identity:
+        truth = truth if data.transform.is_identity else None
+        if model is not None and truth is not None and truth.shape == model.A.shape:
             metrics["parameter_mse"] = (model.A.detach() - truth).square().sum((1, 2)).mean()
         further = {k: v for k, v in self.answers.metrics().items() if k not in metrics}
         return plain(metrics | further)

@@ -150,7 +150,7 @@ class Settings:
     def as_config(self) -> dict[str, Any]:
         """The settings under the keys of `configs/config.yaml`."""
         kind = type(self.model)
-        options = asdict(self.model) if is_dataclass(self.model) else {}
+        options: dict[str, object] = asdict(self.model) if is_dataclass(self.model) else {}
         return {
             "seed": self.seed,
             "penalty": options.get("penalty", "tv"),

@@ -87,7 +87,9 @@ class NetworkDataModule(L.LightningDataModule):
         training, later = window(self.x, self.splits.train, 1), self.x[:, self.splits.val]
         self.transform = Transform.fit(training, center, scale, log, later=later)
         if data.edge_index is None:
-            edges = likeness_graph(training.numpy()).edges if self.num_nodes > 1 else [[], []]
+            edges = np.zeros((2, 0))
+            if self.num_nodes > 1:
+                edges = likeness_graph(training.numpy()).edges
             self.data.edge_index = torch.tensor(np.hstack([edges, edges[::-1]])).long()
         self.graph = Graph.from_edge_index(self.data.edge_index, self.num_nodes, data.edge_weight)
 

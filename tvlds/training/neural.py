@@ -116,7 +116,10 @@ class NeuralModule(L.LightningModule):
         others = [each for each in self.model.parameters() if id(each) not in linear]
         if not layers:
             return torch.optim.AdamW(others, self.lr, weight_decay=self.weight_decay)
-        groups = [{"params": layers}, {"params": others, "weight_decay": self.weight_decay}]
+        groups: list[dict[str, object]] = [
+            {"params": layers},
+            {"params": others, "weight_decay": self.weight_decay},
+        ]
         # The loss is a mean over the steps, where the paper's is a sum.
         return ProximalAdam(groups, self.lam / len(self.train_windows), self.lr)
 

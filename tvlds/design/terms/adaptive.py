@@ -65,8 +65,8 @@ class AdaptiveAverage(ForecastTerm, kind="adaptive_average"):
         sums = pad(discounted_sum(both, discount), (1, 0))
         now, before = ((each - first + 1).clip(0) for each in (origins, origins - window))
         sums = (sums[..., now] - discount**window * sums[..., before]).clamp(min=1e-9)
-        errors, count = sums[..., :-1, :], sums[..., -1:, :]
-        power = self.sharpness * count / (count + PRIOR_HORIZONS * self.horizon)
+        errors, seen = sums[..., :-1, :], sums[..., -1:, :]
+        power = self.sharpness * seen / (seen + PRIOR_HORIZONS * self.horizon)
         return (-power * errors.log()).softmax(-2).mT[..., None, :, :]
 
     def _errors(self, past: Past, origins: np.ndarray) -> Tensor:

@@ -73,11 +73,11 @@ class ForecastTerm(Term):
 
 def propose_regressors(traits: Traits) -> Regressors:
     """The terms of every kind that suit a variable."""
-    kinds = sorted(_kinds(ForecastTerm), key=lambda kind: kind.combines)
+    kinds = sorted(_kinds(), key=lambda kind: kind.combines)
     return Regressors(tuple(term for kind in kinds for term in kind.propose(traits)))
 
 
-def _kinds(base: type[ForecastTerm]) -> Iterator[type[ForecastTerm]]:
+def _kinds(base: type[ForecastTerm] = ForecastTerm) -> Iterator[type[ForecastTerm]]:
     for each in base.__subclasses__():
         yield from [each] if "kind" in vars(each) else []
         yield from _kinds(each)

@@ -119,7 +119,7 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("...jk,...k->...j", matrices, vectors)
 
 
-def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+def ratio(numerator: np.ndarray | np.floating, denominator: np.ndarray) -> np.ndarray:
     """Divide by numbers that are not negative, with 0 / 0 = 0."""
     return numerator / np.where(denominator > 0, denominator, np.inf)
 

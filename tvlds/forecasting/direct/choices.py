@@ -78,4 +78,5 @@ class Choices:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Choices:
         seasons = tuple(map(Season.from_state, state["seasons"]))
-        return cls(**state | {"seasons": seasons, "without": tuple(state["without"])})
+        state = state | {"seasons": seasons, "without": tuple(state["without"])}
+        return cls(**state)

@@ -45,7 +45,7 @@ def contributions(fit: Fit, choices: Choices, network: Network) -> pd.DataFrame:
     for name, equation in zip(network.variables, fit.equations, strict=True):
         axes = {"variable": [name], "horizon": horizons, "term": groups_of(equation.regressors)}
         shares = interpolation(equation.horizons, horizons) @ equation.shares
-        tables.append(long_table(axes, share=shares))  # type: ignore[arg-type]
+        tables.append(long_table(axes, share=shares))
     return pd.concat(tables, ignore_index=True).astype({"variable": str, "term": str})
 
 
@@ -73,7 +73,7 @@ def seasonal_shape(
             "node": network.node_ids,
             "variable": network.variables,
         }
-        table = long_table(axes, effect=effect)  # type: ignore[arg-type]
+        table = long_table(axes, effect=effect)
         labels = _phase_labels(season, phases, history, network)
         table.insert(2, "label", pd.Categorical(labels).take(table["phase"].to_numpy()))
         tables.append(table)

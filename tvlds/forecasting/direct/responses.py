@@ -70,8 +70,8 @@ def _centred(values: np.ndarray, phase: np.ndarray, seen: np.ndarray) -> np.ndar
     """`values`, [p, time, nodes], less their means at each phase; 0 where unknown or not `seen`."""
     known = ~np.isnan(values) & seen
     values = np.where(known, values, 0)
-    total, count = np.zeros((2, len(values), phase.max() + 1, values.shape[-1]))
-    np.add.at(total, (slice(None), phase), values)
-    np.add.at(count, (slice(None), phase), known)
-    centred = (values - ratio(total, count)[:, phase]) * known
+    total, count = np.zeros((2, phase.max() + 1, len(values), values.shape[-1]))
+    np.add.at(total, phase, values.swapaxes(0, 1))
+    np.add.at(count, phase, known.swapaxes(0, 1))
+    centred = (values - ratio(total, count)[phase].swapaxes(0, 1)) * known
     return centred * (np.abs(centred) > 1e-12 * np.abs(values))  # less is rounding error

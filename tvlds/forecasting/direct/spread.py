@@ -50,8 +50,8 @@ class Unrest:
             past.age,
             zeros,
         )
-        values = torch.stack([*sizes, past.scale, *others])
-        values = values[:, :nodes].permute(0, 3, 2, 1).contiguous().numpy()
+        stacked = torch.stack([*sizes, past.scale, *others])
+        values = stacked[:, :nodes].permute(0, 3, 2, 1).contiguous().numpy()
         return cls(values[:4], *values[4:])
 
     def signs(self, mean: np.ndarray, nonnegative: bool) -> np.ndarray:

@@ -41,7 +41,8 @@ def measure_dynamics(
     """Fit every node. `seasons` holds each season's phases and period; `lags=None` chooses."""
     length = series.x.shape[-1]
     periodic = [season_columns(*season) for season in seasons]
-    sample, cycles = series.sample(SAMPLE_VALUES), []
+    sample = series.sample(SAMPLE_VALUES)
+    cycles: list[float] = []
     for _ in range(2):  # strong cycles can hide weak ones
         nuisance = _nuisance(length, 1, periodic)
         fit = autoregress(*sample, 1, nuisance)

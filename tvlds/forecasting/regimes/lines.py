@@ -21,7 +21,8 @@ def cycle_columns(steps: int, frequency: float) -> np.ndarray:
 
 def spectral_lines(residuals: np.ndarray, nuisance: Nuisance, most: int) -> list[float]:
     """The frequencies of sharp peaks in the mean spectrum of [series, time], clearest first."""
-    steps, found = residuals.shape[1], []
+    steps = residuals.shape[1]
+    found: list[float] = []
     size = fft.next_fast_len(steps, real=True)
     # The share of noise at each frequency that the fit of the nuisance terms has left.
     left = 1 - _power(nuisance.columns.T, size).sum(0) / steps

@@ -26,15 +26,16 @@ def measure_shapes(
     whichever makes the nodes most alike.
     """
     length, longest = series.x.shape[-1], max(period for _, period in seasons)
-    columns, frequency, owner = [], [], []
+    columns, owner = [], []
+    frequency: list[float] = []
     for number, (phases, period) in enumerate(seasons):
+        of_other_seasons = frequency.copy()
         for index, column in enumerate(harmonics(phases, period, HARMONICS).T):
             own = (index // 2 + 1) / period
-            if all(
-                abs(own - f) * length > 0.5 or o == number
-                for f, o in zip(frequency, owner, strict=True)
-            ):
-                columns.append(column), frequency.append(own), owner.append(number)
+            if all(abs(own - other) * length > 0.5 for other in of_other_seasons):
+                columns.append(column)
+                frequency.append(own)
+                owner.append(number)
     nuisance = Nuisance(spline(length, max(KNOT_SPACING, 3 * longest)))
     waves = np.array(columns), np.array(frequency)
     parts = [_summary(*block, *waves, nuisance) for block in series.blocks()]

@@ -60,10 +60,10 @@ def fill_between_jumps(
     weight: np.ndarray,
     result: np.ndarray,
     budget: np.ndarray,
-    begin: int,
+    begin: np.uint64,
     inflow: float,
     work: np.ndarray,
-) -> tuple[int, float, float, float]:
+) -> tuple[np.uint64, float, float, float]:
     """Solve a block up to its last proven jump, and return what `taut_string` does.
 
     The nodes between two jumps get their mean. If a flow is then too large, they hide a jump.
@@ -106,10 +106,10 @@ def fill_pairs(
     weight: np.ndarray,
     result: np.ndarray,
     budget: np.ndarray,
-    begin: int,
+    begin: np.uint64,
     inflow: float,
     work: np.ndarray,
-) -> tuple[int, float, float, float]:
+) -> tuple[np.uint64, float, float, float]:
     """`fill_between_jumps` where nearly all edges are jumps.
 
     An edge between two proven jumps has its flow in closed form. Longer runs go to the taut string.

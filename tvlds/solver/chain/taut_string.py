@@ -14,12 +14,12 @@ def taut_string(
     weight: np.ndarray,
     result: np.ndarray,
     budget: np.ndarray,
-    begin: int,
-    stop: int,
-    last: int,
+    begin: np.uint64,
+    stop: np.uint64,
+    last: np.uint64,
     inflow: float,
     last_flow: float,
-) -> tuple[int, float, float, float]:
+) -> tuple[np.uint64, float, float, float]:
     """Solve from node `begin` to the first jump past `stop`, on a chain that ends at `last`.
 
     Keeping the flows within capacity bounds the value of the current segment from both sides.
