@@ -16,6 +16,7 @@ from tvlds.forecasting import Forecaster, Recipe
 
 DATA = stations(60, gaps=0.05, names=[*"abcdefghij", "007", "Köln 東京"])
 FORMAT_1 = Path(__file__).parent / "format1"
+FORMAT_2 = Path(__file__).parent / "format2"
 
 
 @pytest.fixture(scope="module")
@@ -149,3 +150,15 @@ def test_files_of_format_1_predict_as_they_always_did(name):
     for case, table in tables.items():
         rows = expected[(expected.model == name) & (expected.case == case)].reset_index(drop=True)
         assert_frame_equal(table, rows[table.columns], check_dtype=False, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["recursive", "direct"])
+def test_files_of_format_2_predict_as_they_always_did(name):
+    forecaster, fresh = tvlds.load(FORMAT_2 / f"{name}.pt"), FORMAT_2 / "fresh.csv"
+    expected = pd.read_csv(FORMAT_2 / "expected.csv", parse_dates=["time"])
+    for case, source in (("saved", None), ("fresh", fresh)):
+        table = forecaster.predict(source, 3, 0.8)
+        rows = expected[(expected.model == name) & (expected.case == case)].reset_index(drop=True)
+        assert_frame_equal(table, rows[table.columns], check_dtype=False, rtol=1e-6)
+    assert np.isfinite(forecaster.update(fresh).predict()["mean"]).all()

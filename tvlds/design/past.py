@@ -105,13 +105,15 @@ class Past:
         self._means: dict[float, Tensor] = {}
 
     def earlier(self, origins: np.ndarray, horizon: int) -> Past:
-        """The same series at other origins, without edges: a block lacks those of its panel."""
+        """The same series at other origins, with the panel's edges alone, which all blocks have."""
         other = copy.copy(self)
         for name, attribute in vars(Past).items():
             if isinstance(attribute, cached_property):
                 vars(other).pop(name, None)
-        alone, horizons = csr_array(self.layout.neighbours.shape), np.array([horizon])
-        other._place(replace(self.layout, origins=origins, horizons=horizons, neighbours=alone))
+        links, horizons = self.layout.neighbours.tocoo(), np.array([horizon])
+        kept = np.isin(links.coords, self.layout.panel).all(axis=0)
+        links = csr_array((links.data[kept], (links.row[kept], links.col[kept])), links.shape)
+        other._place(replace(self.layout, origins=origins, horizons=horizons, neighbours=links))
         return other
 
     def shared(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
@@ -277,6 +279,12 @@ class Past:
         mean, known = self.profile(season).at(self.layout.targets, self.layout.origins[:, None])
         fallback = self.usual_ahead(season - 1) if season else self.mean(LONG_RUN_SPAN)
         return mean.where(known, fallback)
+
+    def carried_ahead(self) -> Tensor:
+        """The last value, moved to the targets along the shortest season's profile."""
+        if not self.layout.cycles:
+            return self.last
+        return self.last + self.usual_ahead(0) - self.at(self.usual(0)[0])
 
     def residual_weight(self, season: int) -> Tensor:
         """Weights for residuals from a profile. They hardly count until it is known."""

@@ -123,7 +123,10 @@ def test_a_new_kind_of_regressor_is_one_class(monkeypatch, tmp_path):
         for step in range(11, 300):
             x[:, step] += 0.8 * x[:, step - 11]
         fit(x, 1).save(tmp_path / "model.pt")
-        assert tvlds.load(tmp_path).coefficient_table()["change: value echo"].mean() > 0.6
+        loaded = tvlds.load(tmp_path)
+        assert loaded.coefficient_table()["change: value echo"].mean() > 0.2
+        # Without the term, forecasts stay near 0 and miss by about 2.
+        assert np.abs(bands(loaded, steps=1)[0, :, 0] - 0.8 * x[:, -11]).mean() < 0.5
     finally:
         del _KINDS["echo"]
 

@@ -85,7 +85,7 @@ def test_counts_have_no_negative_bound_and_intervals_that_hold_zero():
     forecaster = fit(x)
     mean, lower, upper = bands(forecaster)
     assert not forecaster.notes and (lower == 0).all() and (upper > 5).all()
-    assert np.abs(mean - 2.1).max() < 1
+    assert np.abs(mean - 2.1).mean() < 0.6  # the noise has a standard deviation of 3.2
 
 
 @pytest.mark.parametrize("after", [7, 30])

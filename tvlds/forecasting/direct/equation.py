@@ -16,6 +16,8 @@ from tvlds.forecasting.direct.preparation import Block
 from tvlds.forecasting.direct.spread import Spread
 
 WHOLE_CHANGE = "size of the change"
+# The regression knows nodes that report. After this many silent steps, it has half the say.
+STALE_AGE = 25
 
 
 class Equation(nn.Module):
@@ -58,10 +60,13 @@ class Equation(nn.Module):
         coef = mix @ self.coef.to(mix)
         directions = torch.einsum("hf,fdj->jdh", mix, self.directions.to(mix))
         gains = self.gains[block.nodes[: block.size]].to(mix)
-        mean = block.own(past.last) + block.effects[variable]
+        mean = block.own(past.last)
         for index, column in enumerate(columns(self.regressors, block, variable)):
             mean = mean + column * (coef[:, index] + gains @ directions[index])[:, None]
-        return mean
+        if not past.seen.all():
+            fresh = 1 / (1 + (block.own(past.age) / STALE_AGE) ** 4)
+            mean = torch.lerp(block.own(past.carried_ahead()).expand_as(mean), mean, fresh)
+        return mean + block.effects[variable]
 
     def floor(self, x: Tensor) -> Tensor:
         """The least possible value after each step of `x`: 0 until a negative one is seen."""

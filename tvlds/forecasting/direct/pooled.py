@@ -28,9 +28,11 @@ AVERAGE_PRIOR_ORIGINS, RIDGE_PRIOR_ORIGINS = 4.0, 3.0
 RIDGE_ORIGINS, RIDGE_NODES, LEAST_RIDGE = 30.0, 8.0, 0.002
 # Multiples of that penalty, with their prior weights.
 RIDGES = {0.03: 0.03, 0.2: 0.17, 1.0: 0.5, 5.0: 0.2, np.inf: 0.1}
-# Held-out folds cannot show conditions that training lacks. So the adaptive average has a fixed
+# Held-out folds cannot show conditions that training lacks. So the adaptive average has a prior
 # share of the forecast, which halves when training has this many steps.
 ADAPTIVE_SHARE, ADAPTIVE_STEPS = 0.55, 250
+# The standard deviation of that prior.
+ADAPTIVE_SPREAD = 0.07
 
 
 def fit_pooled(
@@ -54,7 +56,7 @@ def fit_pooled(
     def sums(sets: np.ndarray, common_weight: float) -> np.ndarray:
         return np.tensordot(sets, total - (1 - common_weight) * common, 1)
 
-    used = weight.any(axis=1)
+    used = np.count_nonzero(weight, axis=1) > 0
     spacing = np.median(np.diff(origins)) if len(origins) > 1 else 1
     independent = np.maximum(training @ [used[part].sum() for part in segments], 1)
     independent *= min(spacing / horizon**OVERLAP_POWER, spacing)
@@ -75,8 +77,38 @@ def fit_pooled(
     coef = np.einsum("sc,scj->sj", weights, candidates)
     if (adaptive := np.array([term.combines for term in terms])).any():
         span = origins[-1] - origins[0] + 1
-        coef += (adaptive - coef) * ADAPTIVE_SHARE / (1 + span / ADAPTIVE_STEPS)
+        held_out = [
+            _share_evidence(scaled[:, block], fold, adaptive)
+            for block, fold in zip(rows.folds.blocks, coef[:-1], strict=True)
+        ]
+        overlap = max(horizon / spacing, 1)
+        share = _share(*np.hstack(held_out), overlap, ADAPTIVE_SHARE / (1 + span / ADAPTIVE_STEPS))
+        coef += (adaptive - coef) * share
     return coef
+
+
+def _share_evidence(rows: np.ndarray, coef: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For regressing the residuals of `coef` on what `other` forecasts beyond it.
+
+    Returns:
+        The cross product and the sum of squares at each origin of `rows`, [2, origins]
+    """
+    fitted, beyond = np.einsum("cj,jtl->ctl", [coef, other - coef], rows[:-1])
+    return np.vecdot(np.stack([rows[-1] - fitted, beyond]), beyond)
+
+
+def _share(cross: np.ndarray, squares: np.ndarray, overlap: float, prior: float) -> float:
+    """The posterior mean of the adaptive average's share.
+
+    The estimate's variance comes from its scatter between origins, of which `overlap` count as one.
+    """
+    if (degrees := np.count_nonzero(squares) / overlap - 1) < 1:
+        return prior
+    estimate = cross.sum() / squares.sum()
+    variance = np.square(cross - estimate * squares).sum() / squares.sum() ** 2
+    variance *= overlap * (degrees + 1) / degrees
+    trust = ADAPTIVE_SPREAD**2 / (ADAPTIVE_SPREAD**2 + variance)
+    return float(np.clip(prior + trust * (estimate - prior), 0, 1))
 
 
 def nested_weights(products: np.ndarray, prior: np.ndarray, strength: float) -> np.ndarray:

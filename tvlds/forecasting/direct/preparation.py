@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from tvlds.design.cycles import Season
 from tvlds.design.faults import screen
-from tvlds.design.links import neighbour_matrix
+from tvlds.design.links import neighbour_matrix, patches
 from tvlds.design.past import Layout, Past
 from tvlds.design.running import Cycles
 from tvlds.design.shifts import find_shifts
@@ -142,9 +142,8 @@ class Stretch:
 
     @cached_property
     def panel(self) -> np.ndarray:
-        """The nodes that stand for the whole network: all, or an even sample."""
-        count = self.graph.num_nodes
-        return np.linspace(0, count - 1, min(count, PANEL_NODES)).round().astype(np.int64)
+        """The nodes that stand for the whole network: all, or a sample of patches."""
+        return patches(self.graph, np.ones(self.graph.num_nodes, dtype=bool), PANEL_NODES)
 
 
 def departures(inputs: Tensor, typical: np.ndarray) -> Tensor:

@@ -17,7 +17,7 @@ SIGNS = 7
 # A volatility from n values is uncertain, so its square counts as 1 + YOUTH / n times as large.
 YOUTH = 3.0
 # Later errors exceed those held out from n independent origins by the factor 1 + NOVELTY / √n.
-NOVELTY = 0.35
+NOVELTY = 0.25
 MOST_ERRORS = 20_000
 
 
