@@ -147,11 +147,13 @@ def test_a_failed_test_is_said_first_and_everywhere(tmp_path, capsys):
     assert errors["auto"] < errors["tv"]
 
 
-def test_a_reading_that_decides_the_test_is_named_with_a_setting_that_works():
+@pytest.mark.parametrize("from_end", [1, 5])
+def test_a_reading_that_decides_the_test_is_named_with_a_setting_that_works(from_end):
     table = sales_only(shops())
-    table.loc[(table.shop == "C") & (table.date == "2023-04-25"), "sales"] = 4321.5
+    date = pd.Timestamp(sorted(set(table.dropna().date))[-from_end])
+    table.loc[(table.shop == "C") & (table.date == date), "sales"] = 4321.5
     (note,) = (each for each in tvlds.train(table, **QUICK).notes if "decides the test" in each)
-    assert "at C on 2023-04-25" in note and "missing=4321.5" in note
+    assert f"at C on {date:%Y-%m-%d}" in note and "missing=4321.5" in note
     run = tvlds.train(table, missing=4321.5, **QUICK)
     assert run.metrics["test_mse"]["auto"] < 2 and not any("decides" in each for each in run.notes)
 

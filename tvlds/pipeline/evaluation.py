@@ -98,10 +98,13 @@ def dominant_reading(data: NetworkDataModule) -> list[str]:
     largest = around[node, step, variable]
     if np.count_nonzero(squares) < FEWEST_CHANGES or largest < DOMINANT_SHARE * squares.sum():
         return []
-    value, network = x[node, step + 1, variable], data.data
+    # At either end of the period a wild value has only one step, which it shares with a sound one.
+    series, network = x[node, :, variable], data.data
+    index = step + np.nanargmax(np.abs(series[step : step + 3] - np.nanmedian(series)))
+    value, time = series[index], network.times[test.start + index - 1]
     return [
         f"One reading decides the test: {network.variables[variable]} = {value:.10g} at "
-        f"{network.node_ids[node]} on {describe_time(network.times[test.start + step])} makes "
+        f"{network.node_ids[node]} on {describe_time(time)} makes "
         f"{largest / squares.sum():.0%} of the last value's squared error. If it is faulty, set "
         f"{setting('missing', int(value) if value.is_integer() else float(value))}."
     ]
