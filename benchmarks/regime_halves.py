@@ -75,6 +75,7 @@ def draw(figure, name, pos, both):
             panel.add_collection(LineCollection(lines, colors=colour, zorder=1, linewidths=0.6))
         panel.set_title(f"{name}, {half} half: {regimes.count} regimes", fontsize=10)
         panel.set_xlabel("longitude")
+        panel.locator_params(nbins=5)
     panels[0].set_ylabel("latitude")
     figure.colorbar(dots, ax=panels, label="sum of coefficients")
 
