@@ -1,9 +1,9 @@
 """CPU time and peak memory of a fit and a forecast on simulated grids, each in its own process."""
 
 import multiprocessing
-import resource
 import time
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 from methods import as_data
@@ -26,7 +26,9 @@ def measure(nodes: int, steps: int) -> tuple[float, float]:
     tvlds.Forecaster.fit(as_data(*simulate(100, 50)))  # loads the compiled code
     data, clock = as_data(*simulate(nodes, steps)), time.process_time()
     tvlds.Forecaster.fit(data, steps=7).predict(steps=7)
-    return time.process_time() - clock, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # `getrusage` would report the parent's peak in a spawned process.
+    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    return time.process_time() - clock, int(peak) * 1024 / 1e9
 
 
 def simulate(nodes: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
