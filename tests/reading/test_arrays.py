@@ -201,3 +201,17 @@ def test_odd_cells_in_a_bare_matrix(save, noted):
         save(f"{rows},,,\n{rows}"), adjacency=save(",1,0,0\n1,,1,0\n0,1,,1\n0,0,1,\n", "a.csv")
     )
     assert data.x[:, 5].isnan().all() and noted(data, "1 empty row") and data.num_edges == 6
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,1,0,\n1,0,1,\n0,1,0,\n0,0,1,\n", "not a square matrix"),
+        ("none?,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n", r"line 1.*'none\?' is not a finite number"),
+    ],
+)
+def test_a_damaged_first_row_of_a_matrix_does_not_pass_for_names(truth, tmp_path, text, cause):
+    np.savetxt(tmp_path / "speed.csv", truth[..., 0].T, delimiter=",")
+    (tmp_path / "adjacency.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_table(tmp_path / "speed.csv", adjacency=tmp_path / "adjacency.csv")

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from tvlds.errors import InputError
 from tvlds.reading.cells import TEXT, Grid, Table, matches
-from tvlds.reading.formats.header import is_numbers, is_numeric
+from tvlds.reading.formats.header import is_numeric
 from tvlds.reading.graphs.links import Links
 from tvlds.reading.names import clean, match_names
 from tvlds.reading.numbers import read_numbers
@@ -28,9 +28,10 @@ def read_matrix(table: Table, options: Options) -> Links:
     present = np.array([~matches(column, "^$") for column in cells])
     columns = np.flatnonzero(present.any(axis=1) | ~matches(header, "^$")).tolist()
     rows = np.count_nonzero(present, axis=0) > 0
-    numeric_header = all(is_numeric(table.header[column]) for column in columns)
-    if len(set(table.header)) < len(header) and is_numbers(table.header):
-        numeric_header = True  # with a cell missing
+    top = [table.header[column] for column in columns]
+    repeats, numeric = len(set(top)) < len(top), sum(map(is_numeric, top))
+    # Names do not repeat, so such a row holds entries, even with a cell missing or mistyped.
+    numeric_header = numeric == len(top) or (repeats and numeric > len(top) / 2)
     for side in () if numeric_header else dict.fromkeys([*table.find_all("node"), columns[0]]):
         labels = clean(cells[side])
         found = np.where(present[side], match_names(labels, header), -1)
@@ -39,7 +40,7 @@ def read_matrix(table: Table, options: Options) -> Links:
     if numeric_header and len(columns) == rows.sum() + 1:
         matrix = _entries(table.with_header_as_row(), columns, np.append(True, rows), options)
         return _from_matrix(matrix, None, table.name, options)
-    if len(columns) == rows.sum():
+    if len(columns) == rows.sum() and not repeats:
         matrix = _entries(table, columns, rows, options)
         return _from_matrix(matrix, header.take(columns), table.name, options)
     raise InputError(
