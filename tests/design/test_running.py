@@ -9,7 +9,10 @@ from tvlds.design.running import CYCLE_DISCOUNT, Cycles, Profile, discounted_sum
 
 
 @pytest.mark.parametrize("steps", [1, 24, 25, 700])
-def test_discounted_sums_are_those_of_a_linear_filter(steps):
+@pytest.mark.parametrize("gradients", [True, False])  # without them, a kernel does the work
+def test_discounted_sums_are_those_of_a_linear_filter(steps, gradients, request):
+    torch.set_grad_enabled(gradients)
+    request.addfinalizer(lambda: torch.set_grad_enabled(True))
     x = np.random.default_rng(0).normal(size=(3, steps))
     expected = lfilter([1], [1, -0.97], x)
     np.testing.assert_allclose(discounted_sum(torch.tensor(x), 0.97), expected)

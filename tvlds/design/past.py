@@ -70,6 +70,7 @@ class Past:
         leaders: the rows follower, leader and lag, [3, links]
         others: the other variables
         inputs: the known inputs, each [..., nodes, time + the longest horizon]
+        of_panel: results that depend on the panel alone, which all blocks of nodes share
         forecasts: the simple forecasts so far, each term's with the function that gave them
     """
 
@@ -81,6 +82,7 @@ class Past:
         self.others: Sequence[Past] = ()
         self.inputs: Sequence[Tensor] = ()
         self.forecasts: Sequence[tuple[Callable[[Past], list[Tensor]], list[Tensor]]] = ()
+        self.of_panel: dict[Hashable, Tensor] = {}
         self.observed, self.counted = x.nan_to_num(), self.seen.to(x.dtype)
         self._recency: Tensor | float = 1.0
         if shifts is not None and shifts.any():

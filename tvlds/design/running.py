@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.forward_ad import unpack_dual
 from torch.nn.functional import pad
+
+from tvlds.solver.runtime import for_kernel, kernel
 
 # Each cycle counts this much less than the next one.
 CYCLE_DISCOUNT = 0.9
-_BLOCK = 24
+_BLOCK, _FEW_SUMS = 24, 4
 
 
 def divide(numerator: Tensor, denominator: Tensor) -> Tensor:
@@ -30,6 +33,13 @@ def root(values: Tensor) -> Tensor:
 def discounted_sum(values: Tensor, discount: float, at: Tensor | None = None) -> Tensor:
     """s[t] = values[t] + discount · s[t − 1], at all steps or at the ascending steps `at`."""
     steps = values.shape[-1]
+    if _is_plain(values) and (at is None or len(at) > _FEW_SUMS):
+        rows = for_kernel(values.reshape(-1, steps).numpy())
+        wanted = np.arange(steps) if at is None else for_kernel(at.numpy(), np.int64)
+        sums = np.empty((len(rows), len(wanted)))
+        _recursion(rows, float(discount), wanted, sums)
+        return torch.from_numpy(sums).reshape(*values.shape[:-1], -1)
+    # Matrix products over blocks of steps do the same on any device, and with gradients.
     if at is None and steps <= _BLOCK:
         at = torch.arange(steps, device=values.device)
     if at is not None and len(at) <= _BLOCK:
@@ -42,6 +52,32 @@ def discounted_sum(values: Tensor, discount: float, at: Tensor | None = None) ->
     if at is None:
         return torch.addcmul(within, carried[..., None], fading).flatten(-2)[..., :steps]
     return within.flatten(-2)[..., at] + carried[..., at // _BLOCK] * fading[at % _BLOCK]
+
+
+def _is_plain(values: Tensor) -> bool:
+    """Whether a kernel can take `values`: nothing differentiates or traces them."""
+    if torch.compiler.is_compiling() or torch.is_grad_enabled() or not values.numel():
+        return False
+    if values.dtype != torch.float64 or unpack_dual(values).tangent is not None:
+        return False
+    try:
+        values.numpy()
+    except (RuntimeError, TypeError):  # on another device, or inside `torch.func`
+        return False
+    return True
+
+
+@kernel
+def _recursion(rows: np.ndarray, discount: float, wanted: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(rows)):
+        total, step = 0.0, 0
+        for index in range(len(wanted)):
+            while step <= wanted[index]:
+                total = rows[row, step] + discount * total
+                step += 1
+                if step % 64 == 0 and abs(total) < 1e-200:  # denormal numbers are slow
+                    total = 0.0
+            sums[row, index] = total
 
 
 def trailing_sum(values: Tensor, width: int) -> Tensor:

@@ -21,18 +21,19 @@ def borrow(values: np.ndarray, graph: Graph, default: float = 0.0) -> np.ndarray
     filled = values.reshape(len(values), -1).copy()
     ends = np.concatenate([graph.edges, graph.edges[::-1]], axis=1)
     adjacency = coo_array((np.tile(graph.weight, 2), ends), shape=(len(filled),) * 2).tocsr()
-    for column in filled.T:
-        known = ~np.isnan(column)
-        overall = column[known].mean() if known.any() else default
-        for _ in range(FURTHEST_HOPS):
-            missing = np.flatnonzero(np.isnan(column))
-            around = adjacency[missing]
-            weight = around @ ~np.isnan(column)
-            if not weight.any():
-                break
-            reached = weight > 0
-            column[missing[reached]] = (around @ np.nan_to_num(column))[reached] / weight[reached]
-        column[np.isnan(column)] = overall
+    known = ~np.isnan(filled)
+    filled[~known] = 0
+    count = known.sum(axis=0)
+    overall = np.where(count > 0, filled.sum(axis=0) / count.clip(1), default)
+    for _ in range(FURTHEST_HOPS):
+        nodes = np.flatnonzero(~known.all(axis=1))
+        around = adjacency[nodes]
+        weight = around @ known
+        if not (reached := (weight > 0) & ~known[nodes]).any():
+            break
+        filled[nodes] = np.divide(around @ filled, weight, out=filled[nodes], where=reached)
+        known[nodes] |= reached
+    np.copyto(filled, overall, where=~known, casting="same_kind")
     return filled.reshape(values.shape)
 
 

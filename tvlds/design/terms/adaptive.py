@@ -45,7 +45,9 @@ class AdaptiveAverage(ForecastTerm, kind="adaptive_average"):
         return [f"{variables[0]} adaptive average"]
 
     def ahead(self, past: Past) -> list[Tensor]:
-        weights, mean = self._weights(past), past.last
+        if (key := (self, past.layout.origins.tobytes())) not in past.of_panel:
+            past.of_panel[key] = self._weights(past)
+        weights, mean = past.of_panel[key], past.last
         forecasts = (column for _, columns in past.forecasts for column in columns)
         for index, column in enumerate(forecasts, 1):
             mean = torch.addcmul(mean, column - past.last, weights[..., index, None])

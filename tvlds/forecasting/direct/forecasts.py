@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -49,8 +50,14 @@ def forecast(
     values = np.empty((len(origins), 1 + 2 * len(levels), graph.num_nodes, steps, len(equations)))
     for variable, equation in enumerate(equations):
         mean, size, count = means[variable], sizes[variable], counts[variable, 0]
-        for origin in np.flatnonzero((count < FEWEST_VALUES).any(axis=1)):
-            _borrow_for_newcomers(mean[:, origin].T, size[:, origin].T, count[origin], graph)
+        young, empty = count < FEWEST_VALUES, count == 0
+        changes = 1 + np.flatnonzero((np.diff(young, axis=0) | np.diff(empty, axis=0)).any(axis=1))
+        for first, stop in pairwise([0, *changes, len(origins)]):
+            if young[first].any():
+                alike = np.stack([mean[:, first:stop], size[:, first:stop]])
+                own_mean, own_size = alike.reshape(2, -1, graph.num_nodes).mT
+                _borrow_for_newcomers(own_mean, own_size, count[first], graph)
+                mean[:, first:stop], size[:, first:stop] = alike
         bounds = equation.spread.bounds(mean, size, zeros[variable], levels)
         bands = np.maximum(np.stack([mean, *bounds]), floors[variable])
         values[..., variable] = bands.transpose(2, 0, 3, 1)
@@ -60,7 +67,7 @@ def forecast(
 def _borrow_for_newcomers(
     mean: np.ndarray, size: np.ndarray, count: np.ndarray, graph: Graph
 ) -> None:
-    """In place, on [nodes, steps]. A node without any value also takes its neighbours' mean."""
+    """In place, on [nodes, forecasts]. A node without any value also takes its neighbours' mean."""
     young, empty = count < FEWEST_VALUES, count == 0
     np.maximum(size, borrow(np.where(young[:, None], np.nan, size), graph), out=size)
     if empty.any() and not empty.all():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -125,8 +125,8 @@ class Stretch:
             inputs = nn.functional.pad(inputs, (0, 0, 0, missing))
         pasts: list[Past] = []
         effects: list[Tensor | float] = []
-        for series, preparation in zip(self.series, self.preparations, strict=True):
-            x = series[..., nodes, :steps]
+        for variable, preparation in enumerate(self.preparations):
+            x = self.series[variable][..., nodes, :steps]
             if inputs is not None:
                 effect = preparation.effect(inputs, nodes)
                 x = x - effect[..., :steps]
@@ -136,9 +136,14 @@ class Stretch:
             past = Past(x, layout, shifted, preparation.persistence)
             leaders = np.vstack([row[preparation.leaders[:2]], preparation.leaders[2:]])
             past.leaders = leaders[:, (leaders >= 0).all(axis=0)]
+            past.of_panel = self._of_panel[variable]
             past.inputs = () if inputs is None else inputs.unbind(-1)
             pasts.append(past)
         return Block(nodes, len(own), pasts, effects)
+
+    @cached_property
+    def _of_panel(self) -> list[dict[Hashable, Tensor]]:
+        return [{} for _ in self.series]
 
     @cached_property
     def panel(self) -> np.ndarray:

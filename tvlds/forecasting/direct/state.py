@@ -114,6 +114,8 @@ class DirectState(State):
         size = max(
             BATCH_FORECASTS // (min(len(nodes), 2_000) * steps * self.history.x.shape[-1]), 1
         )
+        # Each batch passes over the whole history, so a long history calls for large batches.
+        size = max(size, self.history.x.shape[1] // (2 * steps))
         size = min(size, max(20 * BATCH_FORECASTS // (self.history.x[:, 0].size * steps), 1))
         for batch in (origins[first : first + size] for first in range(0, len(origins), size)):
             window = self._window(fresh, batch[0], batch[-1], steps)
