@@ -81,9 +81,9 @@ def fit_pooled(
             _share_evidence(scaled[:, block], fold, adaptive)
             for block, fold in zip(rows.folds.blocks, coef[:-1], strict=True)
         ]
-        overlap = max(horizon / spacing, 1)
-        share = _share(*np.hstack(held_out), overlap, ADAPTIVE_SHARE / (1 + span / ADAPTIVE_STEPS))
-        coef += (adaptive - coef) * share
+        cross, squares = np.hstack(held_out)
+        expected = ADAPTIVE_SHARE / (1 + span / ADAPTIVE_STEPS)
+        coef += (adaptive - coef) * _share(cross, squares, max(horizon / spacing, 1), expected)
     return coef
 
 
