@@ -26,6 +26,7 @@ pytest: $(VENV)/.dev
 
 # The tests with every requirement at its lower bound. On Linux, that torch is a 5 GB CUDA build.
 test-lowest: $(LOWEST)/.dev
+	$(LOWEST)/bin/python .ci/warm.py
 	$(LOWEST)/bin/python -m pytest -q $(or $(ARGS),-n 2 --dist worksteal)
 
 # make bench ARGS="--data FOLDER"

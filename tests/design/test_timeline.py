@@ -41,7 +41,7 @@ def test_another_zone_names_the_same_instants():
         ("days", AXES["numbers"], "Give dates"),
         ("clock change", AXES["days"], "timezone='Europe/Paris'"),
         ("days", AXES["clock change"], "without a zone"),
-        ("fixed offset", pd.DatetimeIndex(["2020-01-01", "9020-01-01"], tz="UTC"), "the years"),
+        ("fixed offset", pd.DatetimeIndex(["2020", "9020"], dtype="M8[s, UTC]"), "the years"),
     ],
 )
 def test_times_that_do_not_fit_are_refused(axis, times, message):
