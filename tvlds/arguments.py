@@ -58,7 +58,7 @@ def as_series(x: Any, name: str = "x") -> Tensor:
 
 
 def as_count(value: Any, name: str, minimum: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < minimum:
         raise InputError(f"{name} is {value!r}, but it must be a whole number, at least {minimum}.")
     return int(value)
 
@@ -104,8 +104,8 @@ def as_lam(lam: Any, shape: Sequence[int]) -> Tensor:
         if len(bad):
             verb = "holds" if lam.ndim else "is"
             raise InputError(f"lam {verb} {bad[0].item()}, but it must be finite and not negative.")
-    pairs = zip(reversed(lam.shape), reversed(shape), strict=False)
-    if lam.ndim > len(shape) or any(given not in (1, needed) for given, needed in pairs):
+    axes = range(-lam.ndim, 0)
+    if lam.ndim > len(shape) or any(lam.shape[axis] not in (1, shape[axis]) for axis in axes):
         raise InputError(
             f"lam has shape {list(lam.shape)}, but it must be a number or broadcast to one "
             f"node's coefficients, {list(shape)}."

@@ -56,7 +56,7 @@ class NodeLayer(nn.Module):
     def _read(self, x: LayerInput, inputs: Array | None, steps: int = 1) -> NodeSeries:
         """Check a series, and the inputs for `steps` predictions beyond it."""
         graphs = 0
-        if not isinstance(x, Tensor | np.ndarray) and hasattr(x, "x"):
+        if not isinstance(x, (Tensor, np.ndarray)) and hasattr(x, "x"):
             graphs = _count_graphs(x, self.num_nodes)
             if inputs is None and self.input_dim:
                 inputs = getattr(x, "inputs", None)

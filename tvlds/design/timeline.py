@@ -116,8 +116,9 @@ class Timeline:
                 ends = self.pattern.count(clock_of(times[[times.argmin(), times.argmax()]]))
                 first, last = ends - self.pattern.count(self._clock)
             else:  # months vary in length, so the positions are estimates
-                step = self._mean_step()
-                first, last = ((time - self.origin) / step for time in (times.min(), times.max()))
+                step, origin = self._mean_step().total_seconds(), pd.Timestamp(self.origin)
+                seconds = (time.timestamp() for time in (times.min(), times.max()))
+                first, last = ((each - origin.timestamp()) / step for each in seconds)
         if last - first > LONGEST_SPAN:
             raise InputError(f"The data runs from {times.min()} to {times.max()}. Check the years.")
         margin = 3 + min(max(abs(first), abs(last)) / 500, 10_000)
@@ -196,13 +197,19 @@ class Timeline:
             return {"origin": self.origin, "step": self.step, "zone": None}
         # A zone without a name is a fixed offset, which the ISO form carries.
         zone = getattr(self.origin.tz, "key", None) or getattr(self.origin.tz, "zone", None)
-        return {"origin": self.origin.isoformat(), "step": self.step, "zone": zone}
+        return {
+            "origin": self.origin.isoformat(),
+            "step": self.step,
+            "zone": zone,
+            "unit": self._unit,
+        }
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Timeline:
         if isinstance(state["origin"], int):
             return cls(state["origin"], int(state["step"]))
         origin = pd.Timestamp(state["origin"])
+        origin = origin.as_unit(state.get("unit", origin.unit))
         if WeeklyPattern.parse(state["step"]) is None:
             to_offset(state["step"])
         return cls(origin.tz_convert(state["zone"]) if state["zone"] else origin, state["step"])

@@ -99,8 +99,6 @@ class ProximalOptimizer(torch.optim.Optimizer):
                 if "flow" in state_dict["state"].get(key, ()):
                     self.state[parameter]["flow"] = state_dict["state"][key]["flow"].clone()
 
-    @torch.compiler.disable
-    @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         """Take one step, after calling `closure`, if given. Returns what the closure returned.
 
@@ -108,6 +106,12 @@ class ProximalOptimizer(torch.optim.Optimizer):
             InputError: if an option is invalid or a tied parameter's gradient is not finite.
                 Nothing has changed then.
         """
+        return self._eager_step(closure)
+
+    # Not on `step` itself, which torch 2.6 would then compile without its `self`.
+    @torch.compiler.disable
+    @torch.no_grad()
+    def _eager_step(self, closure: Callable[[], Any] | None) -> Any:
         loss = None
         if closure is not None:
             with torch.enable_grad():
