@@ -32,7 +32,8 @@ def as_frame(data):
 def test_a_frame_and_a_bare_series_give_the_same_forecasts(forecaster):
     edges = np.array(DATA.node_ids)[DATA.edge_index.T].tolist()
     framed = Forecaster.fit(as_frame(PAST), 2, 7, edges=list(map(tuple, edges)))
-    assert_frame_equal(framed.predict(as_frame(NEW), 2), forecaster.predict(NEW, 2))
+    tables = framed.predict(as_frame(NEW), 2), forecaster.predict(NEW, 2)
+    assert_frame_equal(*(table.astype({"time": "datetime64[us]"}) for table in tables))
     bare = Forecaster.fit(type(DATA)(x=PAST.x, edge_index=PAST.edge_index), 2, 7)
     assert bare.predict(DATA.x).time.unique().tolist() == [60]
     np.testing.assert_allclose(bare.predict(DATA.x)["mean"], forecaster.predict(NEW)["mean"])

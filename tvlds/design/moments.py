@@ -65,7 +65,7 @@ class Moments:
 
 def check_lags(lags: int, steps: int, needed: int) -> None:
     """Refuse lags that are not a positive whole number, or a series shorter than `needed`."""
-    if not isinstance(lags, int | np.integer) or lags < 1:
+    if not isinstance(lags, (int, np.integer)) or lags < 1:
         raise InputError(f"lags is {lags!r}, but it must be a whole number, at least 1.")
     if steps < needed:
         raise InputError(
@@ -118,7 +118,7 @@ def series_moments(
     from tvlds.solver.sums import sum_transitions
 
     x = as_float_series(x, name)
-    check_lags(lags, x.shape[-2], lags + 1 if isinstance(lags, int | np.integer) else 0)
+    check_lags(lags, x.shape[-2], lags + 1 if isinstance(lags, (int, np.integer)) else 0)
     inputs = x[..., :0] if inputs is None else as_series(inputs, "inputs")
     _check_inputs(inputs, x)
     trajectories = x.shape[:-3].numel()
