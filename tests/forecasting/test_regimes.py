@@ -221,3 +221,9 @@ def test_radius_and_half_life_of_known_systems():
     np.testing.assert_allclose(radius, [0.5, 0.5, 0.9, 1, 0, 2], atol=1e-12)
     lives = half_life(np.array([0.5, 0.5**0.1, 0, 1, 2]))
     np.testing.assert_allclose(lives, [1, 10, 0, np.inf, np.inf])
+
+
+def test_a_huge_graph_is_fused_by_cells_and_keeps_its_boundary(monkeypatch):
+    monkeypatch.setattr("tvlds.forecasting.regimes.partition.MOST_CELLS", 20)
+    regimes = regimes_of(series(np.where(EAST, 0.2, 0.7)))
+    assert regimes.count == 2 and len(set(zip(regimes.labels, EAST, strict=True))) == 2

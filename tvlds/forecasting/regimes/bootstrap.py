@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_array, triu
 
-from tvlds.forecasting.regimes.evidence import Evidence, membership
-from tvlds.forecasting.regimes.partition import Partition, partition
+from tvlds.forecasting.regimes.evidence import Evidence
+from tvlds.forecasting.regimes.partition import Partition, contracted, partition
 from tvlds.graph import Graph
 
 PATCH_NODES, PATCH_HOPS = 2_500, 2
@@ -44,7 +43,7 @@ def bootstrap(
         free, measured = _patch(graph, boundaries)
         own = np.where(free, np.arange(len(free)), len(free) + found.labels)
         labels = np.unique(own, return_inverse=True)[1]
-        evidence, graph = evidence.pooled(labels), _contracted(graph, labels)
+        evidence, graph = evidence.pooled(labels), contracted(graph, labels)
         ends, jumps = labels[boundaries[:, measured]], jumps[measured]
         patch = patch if measured.all() else int(free.sum())
     if replicates is None:
@@ -69,11 +68,3 @@ def _patch(graph: Graph, boundaries: np.ndarray) -> tuple[np.ndarray, np.ndarray
         np.minimum.at(first, graph.edges.ravel(), first[graph.edges[::-1].ravel()])
     count = max(np.partition(first, PATCH_NODES)[PATCH_NODES], 1)
     return first < count, np.arange(boundaries.shape[1]) < count
-
-
-def _contracted(graph: Graph, labels: np.ndarray) -> Graph:
-    """One node for each label, with the summed weights of its members' edges."""
-    members = membership(labels)
-    links = csr_array((graph.weight, graph.edges), shape=(graph.num_nodes,) * 2)
-    merged = triu(members @ (links + links.T) @ members.T, 1).tocoo()
-    return Graph.from_edge_index(np.stack([merged.row, merged.col]), members.shape[0], merged.data)

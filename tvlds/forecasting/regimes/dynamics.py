@@ -58,7 +58,9 @@ def measure_dynamics(
     nuisance = _nuisance(length, lags, periodic)
     parts = [_summary(autoregress(*block, lags, nuisance), nuisance) for block in series.blocks()]
     precision, cross, scores, seen, spread, noise = map(np.concatenate, zip(*parts, strict=True))
+    del parts  # the scores are as large as the series, so no copy stays longer than it must
     evidence = Evidence.of(precision, cross, scores, seen, block_length(length - lags))
+    del scores
     informed = np.isfinite(noise) & (spread > 0)
     typical = typical_value(spread * series.scale, informed)
     # Nodes may share A in the variables' own units, or once each node has its units for each.

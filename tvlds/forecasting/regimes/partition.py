@@ -6,13 +6,14 @@ test tells them apart; the test pays for the search among all shapes that a grou
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, triu
 from scipy.special import gammaln, ndtri_exp, stdtrit
 
-from tvlds.forecasting.regimes.evidence import Evidence
+from tvlds.forecasting.regimes.evidence import Evidence, membership
 from tvlds.graph import Graph
 from tvlds.solver import TVSolver
 
@@ -21,6 +22,10 @@ STRENGTHS = 12.0, 5.0, 2.0  # the pull of a typical node's edges, in standard er
 STAGES = 1, 2, 4, 8, 16, np.inf  # of the mean squared z-score at which groups may merge
 COHESION = 8.0  # in log likelihood: what a typical node gains by agreeing with all neighbours
 SWEEPS = 4
+# In a larger graph, total variation fuses small cells of neighbours in place of single nodes.
+MOST_CELLS = 120_000
+
+Fuse = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +41,9 @@ def best_partition(evidence: Evidence, graph: Graph, tolerance: float) -> Partit
     """Of the partitions from several penalties, the one with the highest penalised likelihood."""
     diagonal = np.einsum("lrjj->lrj", evidence.precision)
     unit = np.sqrt(diagonal).mean(0) / max(2 * graph.weight.sum() / graph.num_nodes, 1e-300)
-    solver, found = _solver(evidence, graph), []
+    fuse, found = _fuser(evidence, graph), []
     for strength in STRENGTHS:
-        found.append(partition(evidence, graph, tolerance, strength * unit, solver))
+        found.append(partition(evidence, graph, tolerance, strength * unit, fuse))
     merits = np.array([_merit(evidence, graph, each) for each in found])
     equal = np.flatnonzero(merits >= merits.max() - 1e-3)
     # The middle one of equals: refits at the strongest would lose small groups to chance.
@@ -50,14 +55,13 @@ def partition(
     graph: Graph,
     tolerance: float,
     lam: np.ndarray,
-    solver: TVSolver | None = None,
+    fuse: Fuse | None = None,
 ) -> Partition:
     """Fuse at `lam`, merge, move nodes across the boundaries where they fit better, merge again."""
     edges = graph.edges[:, graph.weight > 0]
     labels = np.arange(graph.num_nodes)
     if edges.size:
-        solution = (solver or _solver(evidence, graph)).solve(lam / graph.num_nodes)
-        labels = graph.groups(solution.check("warn").coef)[1]
+        labels = (fuse or _fuser(evidence, graph))(lam)
     labels, means = _merged(evidence, edges, labels, tolerance)
     moved = _reassigned(evidence, graph, labels, means)
     if (moved != labels).any():
@@ -65,8 +69,30 @@ def partition(
     return Partition(labels, means.reshape(len(means), -1), lam)
 
 
-def _solver(evidence: Evidence, graph: Graph) -> TVSolver:
-    return TVSolver(evidence.precision.swapaxes(0, 1), evidence.cross, graph, tol=1e-8)
+def _fuser(evidence: Evidence, graph: Graph) -> Fuse:
+    """The function from a penalty to the labels of the groups that it fuses."""
+    cells = np.arange(graph.num_nodes)
+    while graph.num_nodes > MOST_CELLS:
+        joined = _joined(graph.edges[:, graph.weight > 0], 1 / np.bincount(cells))
+        if joined.max() > 0.9 * graph.num_nodes:  # hardly any edges are left
+            break
+        cells, graph = joined[cells], contracted(graph, joined)
+    if graph.num_nodes < len(cells):
+        evidence = evidence.pooled(cells)
+    solver = TVSolver(evidence.precision.swapaxes(0, 1), evidence.cross, graph, tol=1e-8)
+
+    def fuse(lam: np.ndarray) -> np.ndarray:
+        return graph.groups(solver.solve(lam / graph.num_nodes).check("warn").coef)[1][cells]
+
+    return fuse
+
+
+def contracted(graph: Graph, labels: np.ndarray) -> Graph:
+    """One node for each label, with the summed weights of its members' edges."""
+    members = membership(labels)
+    links = csr_array((graph.weight, graph.edges), shape=(graph.num_nodes,) * 2)
+    merged = triu(members @ (links + links.T) @ members.T, 1).tocoo()
+    return Graph.from_edge_index(np.stack([merged.row, merged.col]), members.shape[0], merged.data)
 
 
 def _merit(evidence: Evidence, graph: Graph, found: Partition) -> float:
