@@ -55,7 +55,7 @@ def shard(rank, folder):
         assert_sums(tvlds.accumulate([own], lags=3, bias=True, distributed=True), x)
     with pytest.raises(ValueError, match="infinite"):
         tvlds.accumulate([x / rank], distributed=True)
-    dist.destroy_process_group()
+    dist.barrier()  # the process ends here; destroying the group can hang in torch 2.6
 
 
 def test_processes_that_hold_shards_of_time_get_the_whole_sum(tmp_path, monkeypatch):
