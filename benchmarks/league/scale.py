@@ -9,6 +9,7 @@ import numpy as np
 from methods import as_data
 
 import tvlds
+from tvlds.graph.topologies import grid
 
 SIZES = (10_000, 200), (100_000, 200), (10_000, 2_000)
 
@@ -33,11 +34,9 @@ def measure(nodes: int, steps: int) -> tuple[float, float]:
 
 def simulate(nodes: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
     """A weekly cycle, and two halves whose dynamics differ, so that node-wise coefficients pay."""
-    grid = np.arange(nodes).reshape(100, -1)
-    edges = np.hstack([[each[:-1].ravel(), each[1:].ravel()] for each in (grid, grid.T)])
     x = np.random.default_rng(0).normal(size=(nodes, steps))
     coefficient = np.where(np.arange(nodes) < nodes // 2, 0.3, 0.8)
     for step in range(1, steps):
         x[:, step] += coefficient * x[:, step - 1]
     x += 20 + 2 * np.sin(2 * np.pi * np.arange(steps) / 7)
-    return x, edges
+    return x, grid(100, nodes // 100)

@@ -77,10 +77,12 @@ def likeness_graph(x: np.ndarray) -> Graph:
 
 def patches(graph: Graph, usable: np.ndarray, size: int) -> np.ndarray:
     """At most `size` of the `usable` nodes, in connected patches across the graph; ascending."""
-    candidates, links = np.flatnonzero(usable), neighbour_matrix(graph)
-    generator = np.random.default_rng(0)
+    candidates = np.flatnonzero(usable)
+    if len(candidates) <= size:
+        return candidates
+    links, generator = neighbour_matrix(graph), np.random.default_rng(0)
     chosen = front = np.zeros(0, dtype=np.int64)
-    while (room := min(size, len(candidates)) - len(chosen)) > 0:
+    while (room := size - len(chosen)) > 0:
         front = np.setdiff1d(links[front].indices, chosen)
         front = generator.permutation(front[usable[front]])[:room]
         if not len(front):

@@ -102,6 +102,7 @@ class Past:
     def _place(self, layout: Layout) -> None:
         self.layout = layout
         self.origins = torch.from_numpy(layout.origins).to(self.observed.device)
+        self.panel = torch.from_numpy(layout.panel).to(self.observed.device)
         self.horizons = torch.from_numpy(layout.horizons).to(self.observed)
         self._totals: dict[tuple[int, float], tuple[Tensor, int, Tensor]] = {}
         self._means: dict[float, Tensor] = {}
@@ -215,16 +216,14 @@ class Past:
     @cached_property
     def _turnout(self) -> Tensor:
         """Shrinks the network's mean when few nodes report, so that its noise does not grow."""
-        panel = torch.from_numpy(self.layout.panel).to(self.age.device)
-        votes, able = (each.index_select(-3, panel) for each in (self._votes, self.scale > 0))
+        votes, able = (each.index_select(-3, self.panel) for each in (self._votes, self.scale > 0))
         share = divide(votes.sum(-3, keepdim=True), able.to(votes).sum(-3, keepdim=True))
         return (2 * share).clamp(max=1).sqrt()
 
     def network_mean(self, values: Tensor) -> Tensor:
         """The mean over the network of values that have no units."""
-        panel = torch.from_numpy(self.layout.panel).to(values.device)
-        votes = self._votes.index_select(-3, panel)
-        total = (values.index_select(-3, panel) * votes).sum(-3, keepdim=True)
+        votes = self._votes.index_select(-3, self.panel)
+        total = (values.index_select(-3, self.panel) * votes).sum(-3, keepdim=True)
         return divide(total, votes.sum(-3, keepdim=True))
 
     def network(self, values: Tensor) -> Tensor:

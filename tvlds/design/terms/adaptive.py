@@ -74,15 +74,14 @@ class AdaptiveAverage(ForecastTerm, kind="adaptive_average"):
     def _errors(self, past: Past, origins: np.ndarray) -> Tensor:
         """The panel's mean squared errors from earlier origins, [..., forecasts + 1, origins]."""
         earlier = past.earlier(origins, self.horizon)
-        panel = torch.from_numpy(past.layout.panel).to(past.values.device)
 
-        def of_panel(values: Tensor) -> Tensor:
-            return values[..., 0].index_select(-2, panel)
+        def at_panel(values: Tensor) -> Tensor:
+            return values[..., 0].index_select(-2, past.panel)
 
         outcome, seen = (
-            of_panel(earlier.at(each, -self.horizon)) for each in (past.observed, past.counted)
+            at_panel(earlier.at(each, -self.horizon)) for each in (past.observed, past.counted)
         )
-        scale = of_panel(earlier.scale)
+        scale = at_panel(earlier.scale)
         weight = seen * importance(scale, dim=-2)
         weight, unit = (
             divide(weight, weight.sum(-2, keepdim=True)),
@@ -90,6 +89,6 @@ class AdaptiveAverage(ForecastTerm, kind="adaptive_average"):
         )
         errors = []
         for columns in [[earlier.last], *(term(earlier) for term, _ in past.forecasts)]:
-            scores = (torch.stack([of_panel(each) for each in columns]) - outcome) * unit
+            scores = (torch.stack([at_panel(each) for each in columns]) - outcome) * unit
             errors.append((scores.square().clamp(max=LARGEST_SCORE**2) * weight).sum(-2))
         return torch.cat(errors).movedim(0, -2)

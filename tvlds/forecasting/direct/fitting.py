@@ -82,8 +82,7 @@ def fit_network(
         values = np.ascontiguousarray(x[..., variable])
         threshold = np.inf if SCREENING in choices.without else fault_threshold(values)
         wild, faulty = screen(values, graph, threshold, None if inputs is None else inputs.numpy())
-        node, step = np.nonzero(faulty)
-        faults.append([node, seen.start + step, 0 * node + variable, seen.x[node, step, variable]])
+        faults.append(list_faults(faulty, seen, variable))
         outcomes.append(np.where(faulty, np.nan, values) if faulty.any() else values)
         series.append(torch.from_numpy(np.where(wild, np.nan, values) if wild.any() else values))
 
@@ -115,6 +114,12 @@ def fit_network(
             _fit_variable(stretch, variable, outcomes[variable], traits, choices, *plan)
         )
     return Fit(preparations, equations, typical, np.hstack(faults), count_transitions(seen.x))
+
+
+def list_faults(faulty: np.ndarray, seen: Observations, variable: int) -> np.ndarray:
+    """The readings of one variable that `faulty`, [nodes, time], marks, as in `Fit.faults`."""
+    node, step = np.nonzero(faulty)
+    return np.stack([node, seen.start + step, 0 * node + variable, seen.x[node, step, variable]])
 
 
 def count_transitions(x: np.ndarray) -> np.ndarray:

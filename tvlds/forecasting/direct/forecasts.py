@@ -56,7 +56,7 @@ def forecast(
             if young[first].any():
                 alike = np.stack([mean[:, first:stop], size[:, first:stop]])
                 own_mean, own_size = alike.reshape(2, -1, graph.num_nodes).mT
-                _borrow_for_newcomers(own_mean, own_size, count[first], graph)
+                _borrow_for_newcomers(own_mean, own_size, young[first], empty[first], graph)
                 mean[:, first:stop], size[:, first:stop] = alike
         bounds = equation.spread.bounds(mean, size, zeros[variable], levels)
         bands = np.maximum(np.stack([mean, *bounds]), floors[variable])
@@ -65,10 +65,9 @@ def forecast(
 
 
 def _borrow_for_newcomers(
-    mean: np.ndarray, size: np.ndarray, count: np.ndarray, graph: Graph
+    mean: np.ndarray, size: np.ndarray, young: np.ndarray, empty: np.ndarray, graph: Graph
 ) -> None:
     """In place, on [nodes, forecasts]. A node without any value also takes its neighbours' mean."""
-    young, empty = count < FEWEST_VALUES, count == 0
     np.maximum(size, borrow(np.where(young[:, None], np.nan, size), graph), out=size)
     if empty.any() and not empty.all():
         known = mean[~empty]

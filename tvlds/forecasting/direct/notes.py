@@ -7,7 +7,7 @@ import torch
 
 from tvlds.design.faults import screen
 from tvlds.forecasting.direct.choices import Choices
-from tvlds.forecasting.direct.fitting import Fit
+from tvlds.forecasting.direct.fitting import Fit, list_faults
 from tvlds.forecasting.direct.preparation import departures
 from tvlds.forecasting.intervals import FEWEST_ERRORS
 from tvlds.forecasting.observations import Network, Observations
@@ -49,12 +49,8 @@ def fresh_notes(
         inputs = departures(torch.from_numpy(window.inputs), fit.typical_inputs).numpy()
     x = choices.transform(torch.from_numpy(window.x)).numpy() if choices.log else window.x
     for variable, preparation in enumerate(fit.preparations):
-        node, step = np.nonzero(
-            screen(x[..., variable], graph, preparation.fault_threshold, inputs)[1]
-        )
-        found.append(
-            [node, window.start + step, 0 * node + variable, window.x[node, step, variable]]
-        )
+        faulty = screen(x[..., variable], graph, preparation.fault_threshold, inputs)[1]
+        found.append(list_faults(faulty, window, variable))
     faults = np.hstack(found)
     last, recent = faults[1] == window.stop - 1, faults[1] >= since
     ending = " If the next reading confirms the new level, the forecast will follow it."
